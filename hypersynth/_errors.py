@@ -1,0 +1,5 @@
+"""The package's own exceptions."""
+
+
+class InfeasibleError(ValueError):
+    """No set of hyperedges has the syndrome that was asked for."""
