@@ -1,0 +1,83 @@
+"""Numbers as people write them: decimal commas, grouped thousands, typographic minus signs."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from hypersynth.formats._text import Text, excerpt
+
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "D": "e", "d": "e"})
+_INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
+
+
+def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{grouping} '][0-9]{{3}})++|[0-9]++)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*+)?|[{decimal}][0-9]++)(?:[eE][-+]?[0-9]++)?")
+
+
+_WITH_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+def is_number(cell: str) -> bool:
+    return bool(_INTEGER.fullmatch(cell) or _possible_marks(cell))
+
+
+def parse_weights(
+    text: Text, cells: Sequence[tuple[int, str]], *, decimal: str | None = None, semicolons: bool = False
+) -> list[float]:
+    """Reads a column of (line, cell) pairs with one decimal mark throughout. Integers stay `int`.
+
+    `semicolons` says that they separate the file's columns, as they do where decimals take a comma.
+    """
+    mark = decimal or _find_decimal_mark(text, cells, semicolons)
+    dropped = str.maketrans("", "", " '" + ("," if mark == "." else "."))
+    weights: list[float] = []
+    for line, cell in cells:
+        if _INTEGER.fullmatch(cell):
+            weights.append(int(cell))
+        elif cell in ("+", "-"):
+            weights.append(int(cell + "1"))
+        elif mark in _possible_marks(cell):
+            plain = cell.translate(_TYPOGRAPHY).translate(dropped).replace(",", ".")
+            weights.append(int(plain) if _INTEGER.fullmatch(plain) else float(plain))
+            if not math.isfinite(weights[-1]):
+                raise text.error(line, f"the weight {excerpt(cell)} is too large.")
+        elif not cell:
+            raise text.error(line, "the weight is missing.")
+        else:
+            detail = f" with the decimal mark {mark!r}" if is_number(cell) else ""
+            raise text.error(line, f"the weight {excerpt(cell)} is not a finite number{detail}.")
+    return weights
+
+
+def _possible_marks(cell: str) -> list[str]:
+    cell = cell.translate(_TYPOGRAPHY)
+    return [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(cell)]
+
+
+def _find_decimal_mark(text: Text, cells: Sequence[tuple[int, str]], semicolons: bool) -> str:
+    proofs: dict[str, tuple[int, str]] = {}
+    doubts: dict[str, tuple[int, str]] = {}  # cells such as 1,234, by the mark that they hold
+    for line, cell in cells:
+        if "." in cell or "," in cell:
+            marks = _possible_marks(cell)
+            if len(marks) == 1:
+                proofs.setdefault(marks[0], (line, cell))
+            elif marks:
+                doubts.setdefault("." if "." in cell else ",", (line, cell))
+    if len(proofs) == 2:
+        (first_line, first), (line, cell) = proofs.values()
+        raise text.error(
+            line, f"{excerpt(cell)} and {excerpt(first)} on line {first_line} use different decimal marks."
+        )
+    usual = "," if semicolons else "."
+    mark = next(iter(proofs), usual)
+    # A point is read as grouping thousands only on request: 1.234 beside 0,5 may well be a slip.
+    for doubted, (line, cell) in doubts.items():
+        if doubted != mark and (doubted == "." or not proofs):
+            raise text.error(
+                line,
+                f"the {doubted!r} in {excerpt(cell)} may mark decimals or thousands. "
+                "Set the option `decimal` to '.' or ','.",
+            )
+    return mark

@@ -1,0 +1,90 @@
+"""Lines of numbers under a header of counts, as Gset, alist, Matrix Market and hMETIS have them."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from hypersynth.formats._numbers import is_number
+from hypersynth.formats._text import Text, excerpt
+
+_WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,30})(?:\.0*)?")
+
+
+class Record(NamedTuple):
+    line: int
+    fields: list[str]
+
+
+def split_fields(line: str) -> list[str]:
+    """Splits at white space, semicolons or commas. A comma inside one of several fields is a decimal mark."""
+    fields = line.replace(";", " ").replace('"', " ").split()
+    if "," in line and (len(fields) == 1 or any(field[0] == "," or field[-1] == "," for field in fields)):
+        return " ".join(fields).replace(",", " ").split()
+    return fields
+
+
+def is_title(fields: list[str]) -> bool:
+    """Whether a line above the header is prose. A header with one mistyped number is not."""
+    return not is_number(fields[0]) or 2 * sum(map(is_number, fields)) < len(fields)
+
+
+def records(text: Text) -> Iterator[Record]:
+    """The lines from the header on, without comments, blank lines or titles."""
+    split = (Record(number, split_fields(line)) for number, line in text.data_lines())
+    return itertools.dropwhile(lambda record: is_title(record.fields), (r for r in split if r.fields))
+
+
+def take_header(text: Text, lines: Iterator[Record], layout: str, sizes: tuple[int, ...]) -> Record:
+    """The next record, which must have one of these numbers of fields. `layout` names them."""
+    header = next(lines, None)
+    if header is None:
+        raise text.error(None, f"the file ends before its line '{layout}'.")
+    if len(header.fields) not in sizes:
+        raise text.error(header.line, f"expected '{layout}', found {excerpt(' '.join(header.fields))}.")
+    return header
+
+
+def take_records(
+    text: Text, lines: Iterator[Record], header: Record, count: int, what: str
+) -> Iterator[Record]:
+    """The next `count` records, which `header` promised."""
+    found, last = 0, header
+    for last in itertools.islice(lines, count):
+        found += 1
+        yield last
+    if found < count:
+        message = f"the header gives {count} {what}, but the file ends after {found}, on line {last.line}."
+        raise text.error(header.line, message)
+
+
+def expect_end(text: Text, lines: Iterator[Record], header: Record, promised: str) -> None:
+    if extra := next(lines, None):
+        more = 1 + sum(1 for _ in lines)
+        message = f"the header on line {header.line} gives {promised}, but {more} more line(s) start here."
+        raise text.error(extra.line, message)
+
+
+def parse_count(text: Text, line: int, field: str, what: str, limit: int) -> int:
+    count = whole_number(field)
+    if count is None:
+        raise text.error(line, f"the number of {what} must be a whole number, not {excerpt(field)}.")
+    if count > limit:
+        raise text.error(line, f"{count:,} {what} are over the limit of {limit:,}.")
+    return count
+
+
+def parse_index(text: Text, line: int, field: str, what: str, count: int) -> int:
+    index = whole_number(field)
+    if index is None or not 1 <= index <= count:
+        raise text.error(
+            line, f"{what} {excerpt(field)} is not a whole number from 1 to the header's {count}."
+        )
+    return index
+
+
+def whole_number(field: str) -> int | None:
+    """The value of 12, and of 12.0 as numerical programs write it; otherwise None."""
+    match = _WHOLE_NUMBER.fullmatch(field)
+    # 1.000 may be a thousand.
+    return int(match[1]) if match and field[-4:] != ".000" else None
