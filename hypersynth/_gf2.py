@@ -1,0 +1,39 @@
+"""Linear dependence over GF(2), for a few vectors held as Python integers."""
+
+from collections.abc import Iterable, Iterator
+
+
+def eliminate(vectors: Iterable[int]) -> Iterator[int]:
+    """For each vector in turn: 0 if it is independent of those before it, else its circuit.
+
+    The circuit is the bit set of the vector and the earlier independent ones whose XOR equals it.
+
+    >>> list(eliminate([0b011, 0b110, 0b101]))
+    [0, 0, 7]
+    """
+    pivots: dict[int, tuple[int, int]] = {}
+    for number, vector in enumerate(vectors):
+        sources = 1 << number
+        while vector and (pivot := pivots.get(vector.bit_length())):
+            vector ^= pivot[0]
+            sources ^= pivot[1]
+        if vector:
+            pivots[vector.bit_length()] = (vector, sources)
+        yield 0 if vector else sources
+
+
+def bits(word: int) -> list[int]:
+    """The places of the set bits, lowest first."""
+    places = []
+    while word:
+        lowest = word & -word
+        places.append(lowest.bit_length() - 1)
+        word ^= lowest
+    return places
+
+
+def as_words(sets: Iterable[Iterable[int]]) -> tuple[list[int], list[int]]:
+    """Each set as a bit set, and the entry that each bit stands for."""
+    place: dict[int, int] = {}
+    words = [sum(1 << place.setdefault(entry, len(place)) for entry in entries) for entries in sets]
+    return words, list(place)
