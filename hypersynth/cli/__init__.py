@@ -11,6 +11,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import metadata
@@ -18,7 +19,7 @@ from typing import NoReturn
 
 __all__ = ["main"]
 
-_COMMANDS: tuple[str, ...] = ()
+_COMMANDS = ("demo", "predict", "count_mistakes", "compare", "solve", "maxcut")
 
 # Shells report death by a signal as 128 plus its number. Windows has no SIGPIPE to name.
 _INTERRUPTED, _CLOSED_PIPE, _TERMINATED = 130, 141, 143
@@ -41,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return 2
     try:
-        with _unwinding_on_sigterm():
+        with _unwinding_on_sigterm(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _report(args.command, "warning", str(message))
             status = args.run(args)
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -53,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError) as error:
         if os.environ.get("HYPERSYNTH_TRACEBACK"):
             raise
-        print(f"hypersynth {args.command}: error: {_describe(error)}", file=sys.stderr)
+        _report(args.command, "error", _describe(error))
         return 1
     return status or 0
 
@@ -81,6 +83,10 @@ def _unwinding_on_sigterm() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _report(command: str, kind: str, message: str) -> None:
+    print(f"hypersynth {command}: {kind}: {message}", file=sys.stderr)
 
 
 def _describe(error: Exception) -> str:

@@ -1,0 +1,90 @@
+"""Flags that several commands share, and the objects that they describe."""
+
+import argparse
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import stim
+
+    from hypersynth.qec import LibraDecoder
+
+SHOT_FORMATS = ("01", "b8", "r8", "ptb64", "hits", "dets")
+
+
+def positive_int(text: str) -> int:
+    return _int_from(text, 1)
+
+
+def non_negative_int(text: str) -> int:
+    return _int_from(text, 0)
+
+
+def seconds(text: str) -> float:
+    if not 0 <= (value := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"expected a number of seconds, got {text!r}")
+    return value
+
+
+def _int_from(text: str, least: int) -> int:
+    if not text.isdecimal() or int(text) < least:
+        raise argparse.ArgumentTypeError(f"expected a whole number from {least}, got {text!r}")
+    return int(text)
+
+
+def add_shot_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
+    """Adds --in, as `args.input`, and the flags that describe it."""
+    parser.add_argument(
+        "--in", dest="input", metavar="FILE", help="detection events (default: standard input)"
+    )
+    parser.add_argument(
+        "--in_format", choices=SHOT_FORMATS, default=default_format, help="(default: %(default)s)"
+    )
+    parser.add_argument(
+        "--in_includes_appended_observables",
+        action="store_true",
+        help="each shot ends with its true observable flips, which the decoder does not see",
+    )
+
+
+def add_truth_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--obs_in", metavar="FILE", help="the true observable flips")
+    parser.add_argument("--obs_in_format", choices=SHOT_FORMATS, default="01", help="(default: %(default)s)")
+
+
+def add_model_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--dem", required=True, metavar="FILE", help="a detector error model, or a circuit")
+    parser.add_argument(
+        "--enable_correlations",
+        action="store_true",
+        help="accepted so that PyMatching's command lines run; correlations are always used",
+    )
+
+
+def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--preset", choices=("default", "accurate", "paper"), default="default", help="(default: %(default)s)"
+    )
+    _add_run_arguments(parser)
+
+
+def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--time_limit", type=seconds, metavar="SECONDS", help="(default: until the search stops improving)"
+    )
+    _add_run_arguments(parser)
+    parser.add_argument("--encoding", help="of the input, such as cp1251 (default: detected)")
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=positive_int, default=1, metavar="N", help="processes (default: 1)")
+    parser.add_argument("--seed", type=non_negative_int, default=0, metavar="N", help="(default: 0)")
+
+
+def open_decoder(args: argparse.Namespace, dem: "stim.DetectorErrorModel | None" = None) -> "LibraDecoder":
+    """The decoder of `add_decoder_arguments`, for `dem` or else --dem. Use it as a context manager."""
+    from hypersynth.qec import LibraDecoder
+
+    model = args.dem if dem is None else dem
+    return LibraDecoder(model, preset=args.preset, seed=args.seed, workers=args.workers)
