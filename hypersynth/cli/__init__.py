@@ -19,7 +19,7 @@ from typing import NoReturn
 
 __all__ = ["main"]
 
-_COMMANDS = ("demo", "predict", "count_mistakes", "compare", "solve", "maxcut")
+_COMMANDS = ("demo", "predict", "count_mistakes", "compare", "explain", "collect", "plot", "solve", "maxcut")
 
 # Shells report death by a signal as 128 plus its number. Windows has no SIGPIPE to name.
 _INTERRUPTED, _CLOSED_PIPE, _TERMINATED = 130, 141, 143

@@ -1,0 +1,58 @@
+"""`hypersynth plot`: pictures of a sweep's CSV."""
+
+import argparse
+from typing import Any
+
+_KINDS = ("rate", "improvement", "lambda")
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "plot",
+        help="draw error rates, improvement ratios and error suppression from a sweep",
+        description="Draws a sweep against distance (`d` in the metadata), rounds (`r`) and noise (`p`), "
+        "with 95% intervals. Rates are per round where `r` is known, and per shot otherwise.",
+    )
+    parser.add_argument("--in", dest="inputs", nargs="+", required=True, metavar="FILE", help="sinter's CSV")
+    parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg")
+    parser.add_argument(
+        "--kinds", nargs="+", choices=_KINDS, default=_KINDS, help="the panels (default: all that suit)"
+    )
+    parser.add_argument("--decoders", nargs="+", metavar="NAME", help="draw only these and the baseline")
+    parser.add_argument(
+        "--baseline",
+        metavar="NAME",
+        help="what improvement is measured from (default: pymatching-correlated)",
+    )
+    parser.add_argument(
+        "--where", nargs="+", default=[], type=_condition, metavar="KEY=VALUE", help="draw only these tasks"
+    )
+    parser.set_defaults(run=_run)
+
+
+def _condition(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise argparse.ArgumentTypeError(f"expected KEY=VALUE, such as r=30, got {text!r}")
+    return key, value
+
+
+def _run(args: argparse.Namespace) -> None:
+    from hypersynth.qec._collect_csv import read_stats
+    from hypersynth.qec._plot_file import save_picture
+    from hypersynth.qec._plot_sweep import choose_baseline, plot_sweep
+    from hypersynth.qec._sweep_series import find_series, gather_points
+
+    stats = [row for path in args.inputs for row in read_stats(path) if row.shots > row.discards]
+    if not stats:
+        raise ValueError(f"There are no shots in {', '.join(args.inputs)}.")
+    present = {row.decoder for row in stats}
+    for name in [*(args.decoders or ()), *filter(None, [args.baseline])]:
+        if name not in present:
+            raise ValueError(f"No decoder is named {name!r}. There are: {', '.join(sorted(present))}.")
+    baseline = args.baseline or choose_baseline(present)
+    stats = [row for row in stats if row.decoder in {baseline, *(args.decoders or present)}]
+    points = [point for point in gather_points(stats) if all(point.has(*term) for term in args.where)]
+    if not points:
+        raise ValueError(f"No task has {' and '.join('='.join(term) for term in args.where)}.")
+    save_picture(plot_sweep(find_series(points), kinds=args.kinds, baseline=baseline), args.out)
