@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     try:
         with _unwinding_on_sigterm(), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _report(args.command, "warning", str(message))
+            warnings.showwarning = lambda message, *_, **__: _tell(args.command, "warning", str(message))
             status = args.run(args)
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, ImportError, RuntimeError, MemoryError) as error:
         if os.environ.get("HYPERSYNTH_TRACEBACK"):
             raise
-        _report(args.command, "error", _describe(error))
+        _tell(args.command, "error", _describe(error))
         return 1
     return status or 0
 
@@ -85,7 +85,7 @@ def _unwinding_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _report(command: str, kind: str, message: str) -> None:
+def _tell(command: str, kind: str, message: str) -> None:
     print(f"hypersynth {command}: {kind}: {message}", file=sys.stderr)
 
 

@@ -112,8 +112,9 @@ def _join(events: Iterator[Shots], truth: Iterator[Shots], args: argparse.Namesp
                 for last, rest in ((left, events), (right, truth))
             )
             raise ValueError(
-                f"{args.input or 'Standard input'} has {first} shots as {args.in_format}, but {args.obs_in} has "
-                f"{second} as {args.obs_in_format}. Expected equally many; check both format flags."
+                f"{args.input or 'Standard input'} has {first} shots as {args.in_format}, "
+                f"but {args.obs_in} has {second} as {args.obs_in_format}. "
+                "Expected equally many; check both format flags."
             )
         done += len(left.detectors)
         yield Shots(left.detectors, right.observables)

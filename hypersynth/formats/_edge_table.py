@@ -1,12 +1,13 @@
 """Edge lists and CSV: which rows are titles, which is the header, and what each column holds."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal
 
-from hypersynth.formats._numbers import is_number, parse_weights
+from hypersynth.formats._numbers import is_number, parse_weights, whole_number
 from hypersynth.formats._records import Record
 from hypersynth.formats._table import Table, split_table
 from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt
@@ -31,7 +32,8 @@ _END_NAMES = (
 _WEIGHT_NAMES = {"weight", "weights", "distance", "cost", "length", "sign"}
 _ROW_NUMBER_NAMES = {"", "id", "edgeid", "index", "key", "row", "unnamed0"}
 _MAX_TITLE_ROWS = 20
-_INTEGER_LABEL = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_MISSING_VALUES = {"nan", "na", "n/a", "null", "none"}
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 
 
 @dataclass(frozen=True)
@@ -70,19 +72,40 @@ def read_edge_table(
     source, target, weight = layout.choose(columns)
     _refuse_rows_taken_for_comments(text, table, rows, width)
     sources, targets = layout.cells(source), layout.cells(target)
-    for row, u, v in zip(rows, sources, targets, strict=True):
-        if not u or not v:
-            raise text.error(row.line, f"an edge needs two nodes, found {excerpt(row.fields)}.")
-    spellings = dict.fromkeys(label for ends in zip(sources, targets, strict=True) for label in ends)
-    # All or none become integers, so that 7 and 007 stay apart and labels can be sorted.
-    integers = all(_INTEGER_LABEL.fullmatch(label) for label in spellings)
-    labels: dict[str, Hashable] = {label: int(label) if integers else label for label in spellings}
+    labels = _labels(text, rows, sources, targets)
     ends = [(labels[u], labels[v]) for u, v in zip(sources, targets, strict=True)]
     if weight is None:
-        return list(labels.values()), ends, None
+        return list(dict.fromkeys(labels.values())), ends, None
     numbered = [(row.line, cell) for row, cell in zip(rows, layout.cells(weight), strict=True)]
     weights = parse_weights(text, numbered, decimal=decimal, semicolons=table.delimiter == ";")
-    return list(labels.values()), ends, weights
+    return list(dict.fromkeys(labels.values())), ends, weights
+
+
+def _labels(text: Text, rows: list[Record], sources: list[str], targets: list[str]) -> dict[str, Hashable]:
+    """The node that each spelling stands for, in order of first appearance."""
+    lines: dict[str, int] = {}
+    for row, u, v in zip(rows, sources, targets, strict=True):
+        if not u or not v or _SPREADSHEET_ERROR.fullmatch(u) or _SPREADSHEET_ERROR.fullmatch(v):
+            raise text.error(row.line, f"an edge needs two nodes, found {excerpt(row.fields)}.")
+        lines.setdefault(u, row.line)
+        lines.setdefault(v, row.line)
+    # All or none become integers, so that 7 and 007 stay apart and labels can be sorted.
+    integers = {spelling: _integer_label(spelling) for spelling in lines}
+    words = [spelling for spelling, integer in integers.items() if integer is None]
+    if not words:
+        return dict(integers)
+    if len(words) < len(lines) and all(word.casefold() in _MISSING_VALUES for word in words):
+        raise text.error(lines[words[0]], f"the nodes are numbers, so {words[0]!r} is a missing node.")
+    first_spelling: dict[str, str] = {}  # an accented letter can be one character or two
+    return {label: first_spelling.setdefault(unicodedata.normalize("NFC", label), label) for label in lines}
+
+
+def _integer_label(spelling: str) -> int | None:
+    digits = spelling.removeprefix("-")
+    value = whole_number(digits) if digits.isascii() and not re.match("0[0-9]", digits) else None
+    if digits == spelling:
+        return value
+    return -value if value else None
 
 
 def names_both_ends(cells: list[str]) -> bool:
@@ -120,13 +143,13 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
 
     def names_columns(cells: list[str]) -> bool:
         keys = {_key(cell) for cell in cells}
-        if len(cells) < 2 or (table.delimiter is None and len(cells) != width):
+        if len(cells) < 2 or (table.delimiter is None and len(cells) not in (width - 1, width)):
             return False
         if columns.names():
             return columns.names() <= keys
         if any(map(is_number, cells)) and (table.delimiter is None or {"u", "i"} & keys):
             return False
-        return names_both_ends(cells) or (len(cells) > 2 and bool(keys & _WEIGHT_NAMES))
+        return names_both_ends(cells) or any(_key(cell) in _WEIGHT_NAMES for cell in cells[2:])
 
     def is_title(cells: list[str]) -> bool:
         if sum(map(bool, cells)) < 2:
@@ -157,6 +180,10 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
     if could_be_edge(first.fields) or any(map(is_number, first.fields)) or not rest:
         return None, rows[start:]
     if table.delimiter is None and numbered_nodes and not columns.names():
+        if _WEIGHT_NAMES & set(map(_key, first.fields)):
+            raise text.error(
+                first.line, "this may be a title or a header. Start a title with #, or set `header`."
+            )
         return None, rest  # a title or a header: either way, the columns are those of an edge list
     if any(map(is_number, last)) or columns.names():
         return first, rest
@@ -169,13 +196,13 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
 
 def _refuse_rows_taken_for_comments(text: Text, table: Table, rows: list[Record], width: int) -> None:
     """In CSV, '#python,java,3' may be an edge from a hashtag, which must not vanish."""
-    if table.delimiter is None:
-        return
     header_line = table.rows[-len(rows) - 1].line if len(table.rows) > len(rows) else 0
     for line, cells in table.comments:
+        if _SPREADSHEET_ERROR.fullmatch(cells[0]):
+            raise text.error(line, f"an edge needs two nodes, found {excerpt(cells)}.")
         label = cells[0].lstrip("".join(COMMENT_MARKS))
         like_a_row = len(cells) == width and (line > header_line > 0 or is_number(cells[-1]) or width == 2)
-        if like_a_row and label[:1].strip() and not names_both_ends(cells):
+        if table.delimiter and like_a_row and label[:1].strip() and not names_both_ends(cells):
             raise text.error(
                 line,
                 f"this may be a comment, or an edge from {excerpt(cells[0])}. "

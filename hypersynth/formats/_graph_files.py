@@ -67,12 +67,16 @@ def read_graph(
     describes_table = source is not None or target is not None or header is not None
     if format is None:
         _refuse_other_formats(text)
-        format = "gset" if not describes_table and _is_gset(text) else "edgelist"
-    if format in ("edgelist", "csv"):
+    if format in ("edgelist", "csv") or (format is None and (describes_table or not _is_gset(text))):
         return _build(text, *read_edge_table(text, columns, decimal))
     if describes_table or weight not in (None, False, "weight"):
         raise text.error(None, "a Gset or DIMACS file has no columns to choose from.")
-    nodes, ends, weights = read_gset(text, decimal)
+    try:
+        nodes, ends, weights = read_gset(text, decimal)
+    except ValueError as error:
+        if format is not None:
+            raise
+        raise ValueError(f"{error} (It was read as Gset because it starts with two counts.)") from None
     return _build(text, nodes, ends, None if weight is False else weights)
 
 

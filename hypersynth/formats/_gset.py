@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from hypersynth.formats._limits import MAX_EDGES, MAX_VERTICES
-from hypersynth.formats._numbers import is_number, parse_weights
+from hypersynth.formats._numbers import is_number, parse_weights, whole_number
 from hypersynth.formats._records import (
     Record,
     expect_end,
@@ -14,7 +14,6 @@ from hypersynth.formats._records import (
     records,
     take_header,
     take_records,
-    whole_number,
 )
 from hypersynth.formats._text import Text, excerpt
 

@@ -3,16 +3,19 @@
 import math
 import re
 from collections.abc import Sequence
+from fractions import Fraction
 
 from hypersynth.formats._text import Text, excerpt
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "D": "e", "d": "e"})
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
+_PRINTED_FLOAT = re.compile(r"[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE]\+[0-9]{1,2})?")
 
 
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{grouping} '][0-9]{{3}})++|[0-9]++)"
-    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}][0-9]*+)?|[{decimal}][0-9]++)(?:[eE][-+]?[0-9]++)?")
+    fraction = r"\.[0-9]*+" if decimal == "." else ",[0-9]++"  # "1," is an item of a list
+    return re.compile(rf"[-+]?(?:{whole}(?:{fraction})?|[{decimal}][0-9]++)(?:[eE][-+]?[0-9]++)?")
 
 
 _WITH_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
@@ -20,6 +23,16 @@ _WITH_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 def is_number(cell: str) -> bool:
     return bool(_INTEGER.fullmatch(cell) or _possible_marks(cell))
+
+
+def whole_number(cell: str) -> int | None:
+    """The value of 12, and of 12.0 or 1.2e+01 as numerical programs write it; otherwise None."""
+    if cell.isdecimal() and len(cell) <= 30:
+        return int(cell)
+    if not _PRINTED_FLOAT.fullmatch(cell) or cell.endswith(".000"):  # 1.000 may be a thousand
+        return None
+    value = Fraction(cell)
+    return int(value) if value.denominator == 1 else None
 
 
 def parse_weights(

@@ -1,14 +1,11 @@
 """Lines of numbers under a header of counts, as Gset, alist, Matrix Market and hMETIS have them."""
 
 import itertools
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hypersynth.formats._numbers import is_number
+from hypersynth.formats._numbers import is_number, whole_number
 from hypersynth.formats._text import Text, excerpt
-
-_WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,30})(?:\.0*)?")
 
 
 class Record(NamedTuple):
@@ -81,10 +78,3 @@ def parse_index(text: Text, line: int, field: str, what: str, count: int) -> int
             line, f"{what} {excerpt(field)} is not a whole number from 1 to the header's {count}."
         )
     return index
-
-
-def whole_number(field: str) -> int | None:
-    """The value of 12, and of 12.0 as numerical programs write it; otherwise None."""
-    match = _WHOLE_NUMBER.fullmatch(field)
-    # 1.000 may be a thousand.
-    return int(match[1]) if match and field[-4:] != ".000" else None

@@ -29,6 +29,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# From the stand-ins that Python gives to bytes that are not UTF-8. Five bytes have no letter.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 256)
+}
 _ARCHIVES = {b"PK\x03\x04": "a zip archive or a workbook", b"\xfd7zXZ": "an xz archive"}
 
 
@@ -128,14 +132,9 @@ def _decode(name: str, data: bytearray, encoding: str | None) -> str:
         before = data[: error.start].decode(known or "utf-8", errors="ignore")
         line = before.count("\n") + before.count("\r") - before.count("\r\n") + 1
         problem = f"{name}, line {line}: byte {data[error.start]:#04x} is not {known or 'UTF-8'} text"
-    if known is None and b"\x00" not in data:
-        try:
-            content = data.decode("cp1252")
-        except UnicodeDecodeError:
-            pass
-        else:
-            # Another code page changes how labels are spelled, which only the user can judge.
-            advice = "Set the option `encoding` if labels look wrong."
-            warnings.warn(f"{problem}, so the file was read as Windows-1252. {advice}", stacklevel=4)
-            return content
-    raise ValueError(f"{problem}. If this is a text file, set the option `encoding`.")
+    if known is not None or b"\x00" in data:
+        raise ValueError(f"{problem}. If this is a text file, set the option `encoding`.")
+    # Another code page changes how labels are spelled, which only the user can judge.
+    advice = "Set the option `encoding` if labels look wrong."
+    warnings.warn(f"{problem}, so such bytes were read as Windows-1252. {advice}", stacklevel=4)
+    return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)

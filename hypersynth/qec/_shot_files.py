@@ -173,7 +173,7 @@ def _records(source: _Source, file: IO[bytes], size: int, count: int, what: str)
             raise source.error(f"{length} bytes are not a whole number of {what} of {size} bytes")
 
     length = 0
-    for block in _blocks(source, file, size * count):
+    for block in _blocks(source, file, size * max(count, 4096 // (size + 1))):
         if length == 0:
             check_length(_bytes_left(file) + len(block))  # before anything is decoded
         length += len(block)
