@@ -101,6 +101,7 @@ def test_input_past_the_limits_is_refused_under_a_cap_on_memory_and_time(tmp_pat
         "columns.alist": f"{trillion} 1\n1 1\n",
         "rows.mtx": f"{banner}{trillion} 1 0\n",
         "entries.mtx": f"{banner}1 1 {trillion}\n",
+        "wide.txt": "1 " * 10**5,
         "nested.hif": '{"incidences": [], "metadata": {"a": ' + "[" * 10**6 + "]" * 10**6 + "}}",
     }
     for name, content in files.items():

@@ -75,6 +75,7 @@ def test_text_as_people_save_it(tmp_path, format, text, encoding):
         ("ptb64", bytes(100), "64-shot groups of 96 bytes"),
         ("hits", b"1\n12\n", "line 2: the index 12 is out of range"),
         ("hits", b"000000000010\n", "not a list of indices"),
+        ("hits", b"1\x1c,2\n", "not a list of indices"),
         ("hits", b"0,1,0\n", "twice"),
         ("dets", b"shot D1 L0\n", "L0 is out of range"),
         ("dets", b"shot M1\n", "not like"),

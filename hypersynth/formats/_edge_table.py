@@ -262,18 +262,16 @@ class _Layout:
     def _default_weight(self, free: list[int]) -> int | None:
         if self.header is None and len(free) == 1:
             return free[0]
-        unused = set(free)
-        with_numbers = {
-            c for _, cells in self.rows for c, cell in enumerate(cells) if c in unused and is_number(cell)
-        }
-        numeric = [c for c in free if c in with_numbers and not self._is_row_number(c)]
         named = [c for c in free if self.keys[c] == "weight"]
         named = named or [c for c in free if self.keys[c] in _WEIGHT_NAMES or self.keys[c] == "w"]
         named = named or [
             c for c in free if _WEIGHT_NAMES & set(re.split(r"[\W_]+", self.names[c].casefold()))
         ]
-        if len(named) > 1:
-            named = [c for c in named if c in with_numbers] or named
+        if len(named) == 1:
+            return named[0]
+        with_numbers = {c for _, cells in self.rows for c, cell in enumerate(cells) if is_number(cell)}
+        numeric = [c for c in free if c in with_numbers and not self._is_row_number(c)]
+        named = [c for c in named if c in with_numbers] or named
         if len(named) == 1 or not (named or numeric):
             return named[0] if named else None
         raise self.text.error(

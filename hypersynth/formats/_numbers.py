@@ -9,6 +9,7 @@ from hypersynth.formats._text import Text, excerpt
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "D": "e", "d": "e"})
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
+_PLAIN = re.compile(r"[-+]?[0-9]{1,30}(?:\.[0-9]+)?")
 _PRINTED_FLOAT = re.compile(r"[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE]\+[0-9]{1,2})?")
 
 
@@ -22,7 +23,7 @@ _WITH_MARK = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def is_number(cell: str) -> bool:
-    return bool(_INTEGER.fullmatch(cell) or _possible_marks(cell))
+    return bool(_PLAIN.fullmatch(cell) or _possible_marks(cell))
 
 
 def whole_number(cell: str) -> int | None:
@@ -42,6 +43,8 @@ def parse_weights(
 
     `semicolons` says that they separate the file's columns, as they do where decimals take a comma.
     """
+    if decimal != "," and not semicolons and all(_PLAIN.fullmatch(cell) for _, cell in cells):
+        return [float(cell) if "." in cell else int(cell) for _, cell in cells]  # the usual case, quickly
     mark = decimal or _find_decimal_mark(text, cells, semicolons)
     dropped = str.maketrans("", "", " '" + ("," if mark == "." else "."))
     weights: list[float] = []

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from hypersynth.formats._limits import MAX_EDGES
+from hypersynth.formats._limits import MAX_COLUMNS, MAX_EDGES
 from hypersynth.formats._numbers import is_number
 from hypersynth.formats._records import Record
 from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt
@@ -46,6 +46,9 @@ def split_table(text: Text) -> Table:
     delimiter = declared[1] if declared else _find_delimiter(sample)
     split = _word_rows(text) if delimiter is None else _delimited_rows(text, delimiter)
     rows = [row for row in split if any(row.fields)]
+    for line, cells in rows:
+        if len(cells) > MAX_COLUMNS:
+            raise text.error(line, f"{len(cells):,} cells are over the limit of {MAX_COLUMNS:,} in a row.")
     comments = [
         Record(number, [cell.strip() for cell in line.split(delimiter)])
         for number, line in text.lines()

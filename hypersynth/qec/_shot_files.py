@@ -25,7 +25,7 @@ _CHUNK_SHOTS = 8192
 # Of packed shots. Text and unpacked bits take eight times as much.
 _CHUNK_BYTES = 2 << 20
 
-_HITS = re.compile(r"(?:(?:0|[1-9][0-9]{0,17})(?:\s*+,\s*+(?=[0-9])|$))*+")
+_HITS = re.compile(r"(?:(?:0|[1-9][0-9]{0,17})(?:[ \t]*+,[ \t]*+(?=[0-9])|$))*+")
 _DETS = re.compile(r"shot(?:\s++[DL][0-9]{1,18})*+", re.IGNORECASE)
 _TEXT_SIGNS = {
     "01": re.compile(rb"(?:[01]{2,}+\r?\n)++[01]*+\r?|(?:0\r?\n){16}[01\r\n]*+"),
