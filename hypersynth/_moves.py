@@ -89,10 +89,10 @@ def _fill_table(hashes: Array, order: Array, present: Array, slots: Array) -> No
         prefix = _prefix(hashes[edge])
         present[(prefix >> 3) & mask] |= 1 << (prefix & 7)
         slot, twins = prefix & mask, 0
-        while slots[slot] >= 0 and twins < 4:  # a few of many parallel hyperedges are enough
+        while slots[slot] >= 0 and twins < 8:  # a few of many parallel hyperedges are enough
             twins += hashes[slots[slot]] == hashes[edge]
             slot = (slot + 1) & mask
-        if twins < 4:
+        if twins < 8:
             slots[slot] = edge
 
 
@@ -131,13 +131,15 @@ def _apply_swaps(weights: Array, swaps: list, first: int, solution: list, held: 
     for at in range(first, len(swaps), 4):
         delta = size = 0.0
         for place in range(at, at + 4):
-            if (edge := swaps[place]) >= 0:
+            edge = swaps[place]
+            if edge >= 0:
                 delta += -weights[edge] if held[edge] else weights[edge]
                 size += abs(weights[edge])
         if delta < -1e-14 * size:  # beyond rounding, so the sweeps end
             changed = True
             for place in range(at, at + 4):
-                if (edge := swaps[place]) >= 0:
+                edge = swaps[place]
+                if edge >= 0:
                     held[edge] = not held[edge]
                     solution.append(edge)
     if changed:
@@ -211,7 +213,8 @@ def _list_swaps(t: _Tables, solution: list, held: Array, holder: Array, limit: f
                 if rest == 0 and delta < (0 if held[c] else limit):
                     _append(swaps, a, b, c, -1)
                 slot = prefix & mask
-                while rest != 0 and (d := slots[slot]) >= 0:
+                while rest != 0 and slots[slot] >= 0:
+                    d = slots[slot]
                     slot = (slot + 1) & mask
                     if hashes[d] == rest and d != a and d != b and d != c:
                         # With three leaving, a swap is met several times: list it only to apply it.

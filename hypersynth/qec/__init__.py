@@ -2,8 +2,19 @@
 
 from hypersynth.qec._circuits import si1000_memory
 from hypersynth.qec._collect import collect
+from hypersynth.qec._decoder import LibraDecoder, SoftResult
+from hypersynth.qec._explanation import Explanation
+from hypersynth.qec._matching_ensemble import correlated_ensemble
+from hypersynth.qec._model import hypergraph_from_dem
+from hypersynth.qec._sinter import sinter_decoders
 
 __all__ = [
+    "Explanation",
+    "LibraDecoder",
+    "SoftResult",
     "collect",
+    "correlated_ensemble",
+    "hypergraph_from_dem",
     "si1000_memory",
+    "sinter_decoders",
 ]

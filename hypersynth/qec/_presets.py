@@ -1,0 +1,81 @@
+"""The decoder's settings. Thresholds are in natural log odds, so they suit any model."""
+
+from dataclasses import dataclass, replace
+from math import inf, log
+from typing import Self
+
+from hypersynth._members import Member
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effort:
+    """How an ensemble is spent on a doubtful shot."""
+
+    # Each round is the number of members in use by its end, and the log odds that then settle a shot.
+    # A round of no members settles only shots that keep their class.
+    rounds: tuple[tuple[int, float], ...]
+    gate: float = inf  # a shot keeps its base prediction if the first rival is this much heavier
+    sigmas: tuple[float, ...] = (log(2), log(4))  # of matchers' log-normal perturbations, in turn
+    correlated: bool = True
+    local_moves: bool = True
+    cycle_limit: float = 7.0  # near cycles that add more weight are not summed
+    max_classes: int = 4
+    # These scale log odds into calibrated ones: the ensemble's, and the gap of a shot that passed the gate.
+    confidence: float = 0.85
+    gate_confidence: float = 0.85
+
+    def resized(self, size: int) -> Self:
+        return replace(self, rounds=(*(entry for entry in self.rounds[:-1] if entry[0] < size), (size, 0.0)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    screened: Effort  # matchers forced into each class, behind the screen
+    unscreened: Effort  # free matchers, or the user's members: the first round is the gate
+    belief: Effort
+    screen_threshold: float
+    screen_slack: float
+    screen_confidence: float = 0.7  # scales the cost of a path over the threshold into log odds
+    exact_work: int  # models are summed exactly if that takes at most this many steps a shot
+
+
+PRESETS = {
+    "default": Preset(
+        screened=Effort(rounds=((0, 4.5), (2, 3.5), (4, 2.5), (8, 1.5), (16, 0.0)), gate=6.5),
+        unscreened=Effort(rounds=((4, 4.5), (8, 3.0), (16, 2.0), (32, 0.0))),
+        belief=Effort(rounds=((0, 9.0), (2, 6.0), (6, 3.0), (16, 0.0)), gate=12.0, max_classes=6),
+        screen_threshold=11.0,
+        screen_slack=3.0,
+        exact_work=1 << 16,
+    ),
+    "accurate": Preset(
+        screened=Effort(
+            rounds=((0, 7.0), (4, 5.0), (12, 3.0), (24, 1.5), (48, 0.0)), gate=10.0, cycle_limit=8.0
+        ),
+        unscreened=Effort(rounds=((12, 6.0), (24, 4.0), (48, 2.0), (96, 0.0)), max_classes=8),
+        belief=Effort(rounds=((2, 10.0), (8, 6.0), (24, 3.0), (64, 0.0)), gate=20.0, max_classes=8),
+        screen_threshold=15.0,
+        screen_slack=5.0,
+        exact_work=1 << 24,
+    ),
+}
+PRESET_NAMES = (*PRESETS, "paper")
+DECISIONS = ("best_member", "synthesis", "degeneracy")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What a user chose. It pickles, so workers build the same decoder from it."""
+
+    preset: Preset | None = PRESETS["default"]  # None is the paper's decoder
+    seed: int = 0
+    ensemble_size: int | None = None
+    members: tuple[Member, ...] | None = None
+    decision: str = "degeneracy"
+    windows: bool = True
+
+
+def preset_named(name: str) -> Preset | None:
+    if name not in PRESET_NAMES:
+        raise ValueError(f"preset must be one of {', '.join(map(repr, PRESET_NAMES))}, not {name!r}")
+    return PRESETS.get(name)

@@ -1,0 +1,63 @@
+"""Decoding each shot at once, on the whole model."""
+
+import numpy as np
+
+from hypersynth._batch import Array, Batch
+from hypersynth._hypergraph import class_keys
+from hypersynth._trellis import Trellis
+from hypersynth.qec._exact import Exact
+from hypersynth.qec._libra import Libra
+from hypersynth.qec._mechanisms import Mechanisms
+from hypersynth.qec._model import Model
+from hypersynth.qec._paper import Paper
+from hypersynth.qec._presets import Options
+from hypersynth.qec._shots import unpack
+from hypersynth.qec._verdict import Doubts, Trace, Verdict
+
+# Hard shots are rare at large distance, and synthesis pays a fixed cost per call: so chunks are large.
+_EVENTS_AT_ONCE = 1 << 25
+_MOST_SHOTS_AT_ONCE = 1 << 15
+
+
+class Whole:
+    def __init__(self, errors: Mechanisms, options: Options) -> None:
+        self.model = model = Model(errors)
+        self.engine: Paper | Exact | Libra
+        wants_ensemble = options.members or options.ensemble_size or options.decision != "degeneracy"
+        if options.preset is None:
+            self.engine = Paper(model, options)
+        elif not wants_ensemble and (trellis := Trellis.within(model.graph, options.preset.exact_work)):
+            self.engine = Exact(model, trellis)
+        else:
+            self.engine = Libra(model, options.preset, options)
+        self.description = self.engine.description
+        width = 1 + model.num_detectors + model.num_observables
+        self.chunk = int(np.clip(_EVENTS_AT_ONCE // width, 1, _MOST_SHOTS_AT_ONCE))
+
+    def verdict(self, packed: Array) -> Verdict:
+        model = self.model
+        syndromes = unpack(packed, model.num_detectors) ^ model.expected_detectors
+        if isinstance(self.engine, Exact):
+            flips, doubts = self.engine.verdict(syndromes)
+        else:
+            solutions, doubts = self.engine.decode(syndromes)
+            flips, doubts = (
+                model.observables(solutions),
+                Doubts.join([doubts, unseen_doubts(model, len(packed))]),
+            )
+        return Verdict(flips ^ model.expected_observables, doubts)
+
+    def solution(self, packed: Array, trace: Trace | None = None) -> Batch:
+        syndromes = unpack(packed, self.model.num_detectors) ^ self.model.expected_detectors
+        return self.engine.decode(syndromes, trace)[0]
+
+    def errors(self, packed: Array) -> Array:
+        """For one shot."""
+        return np.setxor1d(self.model.happened, self.model.source[self.solution(packed).indices])
+
+
+def unseen_doubts(model: Model, shots: int) -> Doubts:
+    """Errors that fire no detector put every shot in the same doubt."""
+    unseen = np.diff(model.graph.incidence.indptr) == 0
+    key, gap = class_keys(model.graph)[unseen], model.graph.weights[unseen]
+    return Doubts.of(np.repeat(np.arange(shots), len(key)), np.tile(key, shots), np.tile(gap, shots))

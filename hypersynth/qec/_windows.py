@@ -1,0 +1,2 @@
+def plan_windows(dem, options):
+    return None
