@@ -82,9 +82,8 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=non_negative_int, default=0, metavar="N", help="(default: 0)")
 
 
-def open_decoder(args: argparse.Namespace, dem: "stim.DetectorErrorModel | None" = None) -> "LibraDecoder":
-    """The decoder of `add_decoder_arguments`, for `dem` or else --dem. Use it as a context manager."""
+def open_decoder(args: argparse.Namespace, model: "stim.Circuit | stim.DetectorErrorModel") -> "LibraDecoder":
+    """The decoder that the flags of `add_decoder_arguments` describe. Use it as a context manager."""
     from hypersynth.qec import LibraDecoder
 
-    model = args.dem if dem is None else dem
     return LibraDecoder(model, preset=args.preset, seed=args.seed, workers=args.workers)

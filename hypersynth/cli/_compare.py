@@ -36,7 +36,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from hypersynth.cli._shot_stream import check_inputs, from_files, from_sampler
-    from hypersynth.qec._model import load_dem, read_model
+    from hypersynth.qec._mechanisms import read_model
 
     reads_files = args.input is not None or args.obs_in is not None or args.in_includes_appended_observables
     if reads_files == (args.shots is not None):
@@ -44,20 +44,22 @@ def run(args: argparse.Namespace) -> None:
     if reads_files:
         check_inputs(args, with_truth=True)
     model = read_model(args.dem if args.circuit is None else args.circuit)
-    dem = load_dem(model)
-    stream = (
-        from_files(args, dem, with_truth=True) if reads_files else from_sampler(model, args.shots, args.seed)
-    )
-    comparison = compare(args, dem, stream)
+    if reads_files:
+        stream = from_files(args, model, with_truth=True)
+    else:
+        stream = from_sampler(model, args.shots, args.seed)
+    comparison = compare(args, model, stream)
     print(_as_json(comparison) if args.json else as_table(comparison))
 
 
-def compare(args: argparse.Namespace, dem: "stim.DetectorErrorModel", stream: "ShotStream") -> "Comparison":
+def compare(
+    args: argparse.Namespace, model: "stim.Circuit | stim.DetectorErrorModel", stream: "ShotStream"
+) -> "Comparison":
     from hypersynth.qec._compare import compare_decoders
 
-    with _arguments.open_decoder(args, dem) as decoder, stream.running() as chunks:
+    with _arguments.open_decoder(args, model) as decoder, stream.running() as chunks:
         libra = functools.partial(decoder.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)
-        return compare_decoders(dem, libra, chunks)
+        return compare_decoders(model, libra, chunks)
 
 
 def as_table(comparison: "Comparison") -> str:

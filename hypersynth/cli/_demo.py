@@ -6,7 +6,7 @@ from typing import Any
 from hypersynth.cli import _arguments
 from hypersynth.cli._compare import as_table, compare
 
-# Correlated matching makes about 330 errors in these, which puts the improvement many intervals above 1.
+# Correlated matching makes about 300 errors in these, which puts the improvement many intervals above 1.
 _SHOTS = 150_000
 
 
@@ -28,10 +28,9 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     from hypersynth.cli._shot_stream import from_sampler
     from hypersynth.qec import si1000_memory
-    from hypersynth.qec._model import load_dem
 
     rounds = args.rounds or args.distance
     circuit = si1000_memory(args.distance, rounds, args.p)
     print(f"Surface code memory: distance {args.distance}, {rounds} rounds, SI1000 noise at p = {args.p:g}.")
     print("The first run also compiles the decoder, and takes longer.\n", flush=True)
-    print(as_table(compare(args, load_dem(circuit), from_sampler(circuit, args.shots, args.seed))))
+    print(as_table(compare(args, circuit, from_sampler(circuit, args.shots, args.seed))))

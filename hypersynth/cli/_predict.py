@@ -29,7 +29,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     from hypersynth._batch import Array
     from hypersynth.cli._shot_stream import check_inputs, from_files
-    from hypersynth.qec._model import load_dem
+    from hypersynth.qec._mechanisms import load_dem
     from hypersynth.qec._shot_files import write_observables
 
     check_inputs(args, with_truth=False)

@@ -36,14 +36,10 @@ class ShotStream:
             try:
                 yield advance(bar)
             except InfeasibleError as error:
-                if getattr(error, "shot", None) is None:
+                if not hasattr(error, "shot"):
                     raise
-                names = [f"D{detector}" for detector in sorted(error.detectors)]
-                listed = " ".join(names[:10]) + (" ..." if len(names) > 10 else "")
-                raise InfeasibleError(
-                    f"No errors of the model explain shot {self.done + error.shot} (counting from 0), "
-                    f"at {listed}. Do the shots and the model belong together?"
-                ) from None
+                message = str(error).replace(f"shot {error.shot}", f"shot {self.done + error.shot}", 1)
+                raise InfeasibleError(f"{message}. Shots count from 0. Is this their model?") from None
 
 
 def check_inputs(args: argparse.Namespace, *, with_truth: bool) -> None:
@@ -62,27 +58,29 @@ def check_inputs(args: argparse.Namespace, *, with_truth: bool) -> None:
             os.stat(path)
 
 
-def from_files(args: argparse.Namespace, dem: stim.DetectorErrorModel, *, with_truth: bool) -> ShotStream:
-    appended = dem.num_observables if args.in_includes_appended_observables else 0
-    size = shots_per_chunk(dem.num_detectors + dem.num_observables, args.workers)
+def from_files(
+    args: argparse.Namespace, model: stim.Circuit | stim.DetectorErrorModel, *, with_truth: bool
+) -> ShotStream:
+    appended = model.num_observables if args.in_includes_appended_observables else 0
+    size = shots_per_chunk(model.num_detectors + model.num_observables, args.workers)
     chunks = read_shots(
         args.input,
         args.in_format,
-        num_detectors=dem.num_detectors,
+        num_detectors=model.num_detectors,
         num_observables=appended,
         chunk_shots=size,
     )
     # Without observables a binary file is empty, whatever the number of shots.
-    if with_truth and args.obs_in is not None and dem.num_observables:
+    if with_truth and args.obs_in is not None and model.num_observables:
         truth = read_shots(
             args.obs_in,
             args.obs_in_format,
             num_detectors=0,
-            num_observables=dem.num_observables,
+            num_observables=model.num_observables,
             chunk_shots=size,
         )
         chunks = _join(chunks, truth, args)
-    return ShotStream(chunks, estimate_shots(args.input, args.in_format, dem.num_detectors + appended))
+    return ShotStream(chunks, estimate_shots(args.input, args.in_format, model.num_detectors + appended))
 
 
 def from_sampler(model: stim.Circuit | stim.DetectorErrorModel, shots: int, seed: int) -> ShotStream:

@@ -13,8 +13,10 @@ def read_alist(text: Text) -> Hypergraph:
     header = take_header(text, lines, "columns rows", (2,))
     num_columns = parse_count(text, header.line, header.fields[0], "columns", MAX_EDGES)
     num_rows = parse_count(text, header.line, header.fields[1], "rows", MAX_VERTICES)
-    line, largest = take_header(text, lines, "largest column degree, largest row degree", (2,))
-    column_limit, row_limit = (parse_count(text, line, field, "entries", MAX_EDGES) for field in largest)
+    largest = take_header(text, lines, "largest column degree, largest row degree", (2,))
+    column_limit, row_limit = (
+        parse_count(text, largest.line, field, "entries", MAX_EDGES) for field in largest.fields
+    )
     column_degrees = _read_degrees(text, lines, header, num_columns, "column", column_limit)
     row_degrees = _read_degrees(text, lines, header, num_rows, "row", row_limit)
 

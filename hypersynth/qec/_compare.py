@@ -53,9 +53,11 @@ class _Tally:
     seconds: float = 0.0
 
 
-def compare_decoders(dem: stim.DetectorErrorModel, libra: Decode, chunks: Iterable[Shots]) -> Comparison:
+def compare_decoders(
+    model: stim.Circuit | stim.DetectorErrorModel, libra: Decode, chunks: Iterable[Shots]
+) -> Comparison:
     """Decodes each chunk with each decoder in turn, so that all are timed under the same load."""
-    matchers, skipped = _build_matchers(dem)
+    matchers, skipped = _build_matchers(model)
     tallies = {name: _Tally(decode) for name, decode in (matchers | {LIBRA: libra}).items()}
     shots = 0
     for chunk in chunks:
@@ -101,14 +103,13 @@ def _score(tally: _Tally, baseline: _Tally | None, shots: int) -> Score:
     return Score(*alone, ratio, paired_ratio_interval(*counts), paired_p_value(*counts))
 
 
-def _build_matchers(dem: stim.DetectorErrorModel) -> tuple[dict[str, Decode], dict[str, str]]:
-    if dem.num_errors > _MOST_ERRORS_FOR_MATCHING:
-        reason = f"the model has over {_MOST_ERRORS_FOR_MATCHING:,} errors, too many to hold as one graph"
-        return {}, dict.fromkeys((PLAIN, CORRELATED), reason)
-    if hyperedge := _find_hyperedge(dem):
-        # Plain matching would drop such errors without a word, and look worse than it is.
-        reason = f"the model is not decomposed into edges: it has {hyperedge}"
-        return {}, dict.fromkeys((PLAIN, CORRELATED), reason)
+def _build_matchers(
+    model: stim.Circuit | stim.DetectorErrorModel,
+) -> tuple[dict[str, Decode], dict[str, str]]:
+    try:
+        dem = _model_for_matching(model)
+    except ValueError as error:
+        return {}, dict.fromkeys((PLAIN, CORRELATED), str(error))
     matchers: dict[str, Decode] = {}
     skipped = {}
     for name, correlations in ((PLAIN, False), (CORRELATED, True)):
@@ -124,6 +125,21 @@ def _build_matchers(dem: stim.DetectorErrorModel) -> tuple[dict[str, Decode], di
             enable_correlations=correlations,
         )
     return matchers, skipped
+
+
+def _model_for_matching(model: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+    """The model as PyMatching's users would pass it. Raises the reason if matching cannot take it."""
+    if isinstance(model, stim.Circuit):
+        try:
+            model = model.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+        except ValueError:
+            raise ValueError("stim cannot decompose the circuit's errors into edges") from None
+    if model.num_errors > _MOST_ERRORS_FOR_MATCHING:
+        raise ValueError(f"the model has over {_MOST_ERRORS_FOR_MATCHING:,} errors, too many for one graph")
+    if hyperedge := _find_hyperedge(model):
+        # Plain matching would drop such errors without a word, and look worse than it is.
+        raise ValueError(f"the model is not decomposed into edges: it has {hyperedge}")
+    return model
 
 
 def _find_hyperedge(dem: stim.DetectorErrorModel) -> stim.DemInstruction | None:

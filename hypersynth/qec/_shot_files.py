@@ -28,7 +28,7 @@ _CHUNK_BYTES = 2 << 20
 _HITS = re.compile(r"(?:(?:0|[1-9][0-9]{0,17})(?:[ \t]*+,[ \t]*+(?=[0-9])|$))*+")
 _DETS = re.compile(r"shot(?:\s++[DL][0-9]{1,18})*+", re.IGNORECASE)
 _TEXT_SIGNS = {
-    "01": re.compile(rb"(?:[01]{2,}+\r?\n)++[01]*+\r?|(?:0\r?\n){16}[01\r\n]*+"),
+    "01": re.compile(rb"(?:[01]++\r?\n)++[01]*+\r?"),
     "dets": re.compile(rb"shot[\r\n ][shotDL0-9 \r\n]*+"),
     "hits": re.compile(rb"(?=[^,]*+,[0-9])(?=[^\n]*+\n)[0-9,\r\n]++"),
 }
@@ -232,7 +232,7 @@ def _parse_r8(source: _Source, file: IO[bytes], count: int) -> Iterator[Array]:
 def _lines(source: _Source, file: IO[bytes], count: int) -> Iterator[list[tuple[int, str]]]:
     """Yields lists of (number, stripped line), without comments. A blank line is a shot only in hits."""
     start = file.peek(256)[:256] if hasattr(file, "peek") else b""
-    text = io.TextIOWrapper(file, encoding=marked_encoding(start) or "utf-8", errors="replace")  # type: ignore[type-var]
+    text = io.TextIOWrapper(file, encoding=marked_encoding(start) or "utf-8", errors="replace")
     longest = 4096 + source.bits * (1 if source.format == "01" else len(str(source.bits)) + 3)
     keep_blank = source.format == "hits" or (source.format == "01" and source.bits == 0)
     batch, characters = [], 0
