@@ -9,11 +9,12 @@ import stim
 from sweep_cases import counts, noisy_task
 from sweep_decoders import Fatal, Misshapen, Spy
 
-from hypersynth.qec import collect
+from hypersynth.qec import LibraDecoder, collect, si1000_memory
 from hypersynth.qec._collect_batch import Runner, sample
 from hypersynth.qec._collect_csv import open_journal, read_stats
 from hypersynth.qec._collect_jobs import make_jobs
 from hypersynth.qec._collect_tally import Tally
+from hypersynth.qec._paper import PaperDecoder
 
 TWO = ["pymatching", "vacuous"]
 
@@ -35,6 +36,29 @@ def test_counts_equal_a_direct_decoding_of_the_same_shots():
     wrong = matching.decode_batch(events, bit_packed_shots=True)[:, 0] != flips[:, 0]
     assert (matched.shots, matched.errors, unmatched.errors) == (3000, wrong.sum(), flips.sum())
     assert unmatched.custom_counts["errors_shared_with=pymatching"] == (wrong & (flips[:, 0] == 1)).sum()
+
+
+def test_the_papers_variants_share_one_run_and_equal_separate_decoders(monkeypatch):
+    circuit = si1000_memory(3, 3, 0.01)
+    model = circuit.detector_error_model()
+    task, calls = sinter.Task(circuit=circuit, detector_error_model=model), []
+    original = PaperDecoder.decode_variants
+
+    def counted(self, shots, sizes):
+        calls.append(len(shots))
+        return original(self, shots, sizes)
+
+    monkeypatch.setattr(PaperDecoder, "decode_variants", counted)
+    names = ["libra-paper-best_member-20", "libra-paper-synthesis-40", "libra-paper-degeneracy-20"]
+    stats = collect([task], decoders=names, max_shots=64, seed=1)
+    assert calls == [64]
+
+    events, flips = sample(task.circuit, job_of(task, TWO, max_shots=1).shots_id, 1, 0, 64)
+    for row in stats:
+        decision, size = row.decoder.split("-")[2:]
+        decoder = LibraDecoder(model, preset="paper", decision=decision, ensemble_size=int(size))
+        assert row.errors == (decoder.decode_batch(events, bit_packed_shots=True) != flips).sum() > 0
+    assert len(job_of(task, ["libra-paper-all"], max_shots=1).decoders) == 15
 
 
 def test_error_rate_is_that_of_the_circuit():

@@ -71,7 +71,10 @@ def test_the_panels_show_the_true_values():
     for bars in suppressions.containers:
         assert bars.lines[0].get_xdata(orig=False) == pytest.approx([4, 4], rel=0.01)
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes)
-    assert [text.get_text() for text in figure.legends[0].texts] == ["correlated matching", "libra"]
+    assert [text.get_text() for text in figure.legends[0].texts] == [
+        "correlated matching",
+        "Libra, default preset",
+    ]
 
 
 def test_tasks_fall_into_series_by_their_metadata():

@@ -9,8 +9,9 @@ from typing import Any
 import sinter
 from tqdm import tqdm
 
+from hypersynth._hypergraph import as_count
 from hypersynth.qec._collect_csv import open_journal
-from hypersynth.qec._collect_jobs import Job, check_count, make_jobs
+from hypersynth.qec._collect_jobs import Job, make_jobs
 from hypersynth.qec._collect_pools import LocalProcesses, Pool, ThisProcess
 from hypersynth.qec._collect_tally import Tally
 
@@ -61,9 +62,9 @@ def collect(
     """
     for name, value in (("max_shots", max_shots), ("max_errors", max_errors), ("seed", seed)):
         if value is not None:
-            check_count(name, value, least=0)
+            as_count(value, name)
     if processes is not None:
-        check_count("processes", processes, least=1)
+        as_count(processes, "processes", 1)
         if client is not None:
             raise ValueError("Give either client or processes, not both.")
     limits = sinter.CollectionOptions(max_shots=max_shots, max_errors=max_errors)

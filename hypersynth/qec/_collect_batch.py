@@ -18,6 +18,7 @@ import stim
 from numpy.typing import NDArray
 
 from hypersynth.qec._collect_jobs import Job, error_model, parse_variant
+from hypersynth.qec._paper import PaperDecoder
 
 Bytes = NDArray[np.uint8]
 
@@ -76,12 +77,12 @@ class Runner:
         self._job = job
         self._model = error_model(job.task)
         self._built: dict[str, Callable[[Bytes], Bytes]] = {}
+        self._paper: PaperDecoder | None = None
 
     def run(self, batch: Batch) -> Outcome:
         task = self._job.task
         variants = {name: key for name in batch.decoders if (key := self._variant(name))}
         others = [name for name in batch.decoders if name not in variants]
-        self._build(others, with_paper=bool(variants))
 
         began = time.perf_counter()
         events, flips = sample(task.circuit, self._job.shots_id, batch.seed, batch.start, batch.stop)
@@ -93,12 +94,15 @@ class Runner:
         outcome = {}
         for name in others:
             with self._blaming(name):
+                if name not in self._built:
+                    self._built[name] = _compile(name, self._job.decoders[name], self._model)
                 began = time.perf_counter()
                 predictions = self._built[name](events[kept])  # a copy: a decoder may write to its input
                 seconds = sampling + time.perf_counter() - began
                 outcome[name] = self._judge(predictions, flips, kept, seconds)
         if variants:
             with self._blaming("libra-paper"):
+                self._paper = self._paper or PaperDecoder(self._model)
                 began = time.perf_counter()
                 sizes = tuple(sorted({size for _, size in variants.values()}))
                 by_variant = self._paper.decode_variants(events[kept], sizes=sizes)
@@ -110,17 +114,6 @@ class Runner:
 
     def _variant(self, name: str) -> tuple[str, int] | None:
         return parse_variant(name) if self._job.decoders[name] is None else None
-
-    def _build(self, names: list[str], *, with_paper: bool) -> None:
-        for name in names:
-            if name not in self._built:
-                with self._blaming(name):
-                    self._built[name] = _compile(name, self._job.decoders[name], self._model)
-        if with_paper and not hasattr(self, "_paper"):
-            from hypersynth.qec._paper import PaperDecoder
-
-            with self._blaming("libra-paper"):
-                self._paper = PaperDecoder(self._model)
 
     def _judge(self, predictions: Bytes, flips: Bytes, kept: NDArray[np.bool_], seconds: float) -> Verdicts:
         """Follows sinter: one more byte than the observables need lets a decoder discard a shot."""

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import numbers
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,8 +9,10 @@ from dataclasses import dataclass
 import sinter
 import stim
 
+from hypersynth.qec._presets import DECISIONS
+from hypersynth.qec._sinter import sinter_decoders
+
 CORRELATED = "pymatching-correlated"
-DECISIONS = ("best_member", "synthesis", "degeneracy")
 PAPER_SIZES = (20, 40, 60, 80, 100)
 ALL_VARIANTS = "libra-paper-all"
 _VARIANT = re.compile(rf"libra-paper-({'|'.join(DECISIONS)})-({'|'.join(map(str, PAPER_SIZES))})")
@@ -54,13 +55,6 @@ def error_model(task: sinter.Task) -> stim.DetectorErrorModel:
     return task.circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
 
 
-def check_count(name: str, value: object, *, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer, got {value!r}.")
-    if int(value) < least:
-        raise ValueError(f"{name} must be at least {least}, got {value}.")
-
-
 def make_jobs(
     tasks: Iterable[sinter.Task],
     names: Iterable[str] | None,
@@ -95,9 +89,7 @@ def make_jobs(
 def _find_decoders(
     names: Iterable[str], custom_decoders: Mapping[str, sinter.Decoder]
 ) -> dict[str, sinter.Decoder | None]:
-    from hypersynth import qec  # the package imports this module
-
-    known = {**sinter.BUILT_IN_DECODERS, **getattr(qec, "sinter_decoders", dict)(), **custom_decoders}
+    known = {**sinter.BUILT_IN_DECODERS, **sinter_decoders(), **custom_decoders}
     found: dict[str, sinter.Decoder | None] = {}
     for name in names:
         if not isinstance(name, str):

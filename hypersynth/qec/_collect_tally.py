@@ -129,14 +129,16 @@ class Tally:
         if self._began is None:
             self._began = time.monotonic()
         options = self.job.options
+        first = min(options.start_batch_size or _FIRST_SHOTS, self._most_shots)
         if names not in self._speed:
-            return min(options.start_batch_size or _FIRST_SHOTS, self._most_shots)
+            return first
         shots, seconds = self._speed[names]
         rate = shots / max(seconds, 1e-6)
         # Near the end, share out what is left so that the workers finish together.
-        wanted = min((time.monotonic() - self._began) / 4, to_go / workers / rate, _LONGEST_SECONDS)
-        wanted = min(max(wanted, _SHORTEST_SECONDS), options.max_batch_seconds or math.inf)
-        return max(1, int(min(wanted * rate, 8 * shots, self._most_shots)))
+        wanted = max(_SHORTEST_SECONDS, min((time.monotonic() - self._began) / 4, to_go / workers / rate))
+        wanted = min(wanted, options.max_batch_seconds or _LONGEST_SECONDS)
+        # A decoder's fixed cost per call may exceed the time wanted, and smaller batches would not help.
+        return max(first, int(min(wanted * rate, 8 * shots, self._most_shots)))
 
     def _count(self, batch: Batch, outcome: Outcome) -> list[sinter.TaskStats]:
         errors = {name: np.flatnonzero(np.unpackbits(outcome[name].errors)) for name in batch.decoders}

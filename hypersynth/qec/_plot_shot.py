@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 if TYPE_CHECKING:
-    from hypersynth.qec._explanation import Explanation
+    from hypersynth.qec._explanation import ExplainedClass, ExplainedCycle, Explanation
 
 _Hyperedge = Sequence[int]
 _View = tuple[str, str, Mapping[int, Sequence[float]]]  # two axis labels, and each detector's place
@@ -118,7 +118,9 @@ def _draw_view(
     axes.grid(alpha=0.2)
 
 
-def _draw_cycles(axes: Axes, kept: Sequence[Any], dropped: Sequence[Any], total: int) -> None:
+def _draw_cycles(
+    axes: Axes, kept: Sequence["ExplainedCycle"], dropped: Sequence["ExplainedCycle"], total: int
+) -> None:
     cycles = [*kept, *dropped]
     colours = [_LAYERS["cycle kept" if cycle.kept else "cycle dropped"]["color"] for cycle in cycles]
     bars = axes.bar(range(1, len(cycles) + 1), [cycle.relative_weight for cycle in cycles], color=colours)
@@ -128,13 +130,13 @@ def _draw_cycles(axes: Axes, kept: Sequence[Any], dropped: Sequence[Any], total:
     axes.axhline(0, color="black", linewidth=0.8)
     axes.use_sticky_edges = False
     axes.margins(y=0.2)
-    title = f"Cycles: {len(kept)} kept, {total - len(kept)} dropped"
-    if total > len(cycles):
-        title += f" (the lightest {len(dropped)} are drawn)"
+    title = (
+        f"Cycles: {len(kept)} kept, {'the lightest ' if total > len(cycles) else ''}{len(dropped)} dropped"
+    )
     axes.set(title=title, xlabel="cycle", ylabel="relative weight")
 
 
-def _draw_classes(axes: Axes, classes: Sequence[Any], predicted: frozenset[int]) -> None:
+def _draw_classes(axes: Axes, classes: Sequence["ExplainedClass"], predicted: frozenset[int]) -> None:
     shown = classes[:_MOST_CLASSES]
     chosen = [frozenset(each.observables) == predicted for each in shown]
     colours = ["#6b4c9a" if is_chosen else "0.7" for is_chosen in chosen]

@@ -74,7 +74,7 @@ def choose_baseline(decoders: Collection[str]) -> str:
 def decoder_label(name: str) -> str:
     if variant := parse_variant(name):
         return f"{_DECISION_STYLES[variant[0]][0]}, {variant[1]}"
-    return "correlated matching" if name == CORRELATED else name
+    return {CORRELATED: "correlated matching", "libra": "Libra, default preset"}.get(name, name)
 
 
 def _suits(kind: str, series: Series, baseline: str) -> bool:
@@ -94,21 +94,31 @@ def _improvement(series: Series, point: Point, baseline: str, name: str) -> Esti
 
 
 def _draw_rates(axes: Axes, series: Series, look: _Look) -> None:
-    _draw_curves(
-        axes, series, look, lambda point, name: error_per_round(point.stats[name], series.rounds(point))
-    )
+    def measure(point: Point, name: str) -> Estimate:
+        return error_per_round(point.stats[name], series.rounds(point))
+
+    # On a steep curve, a shift to the side would pass for a change in the rate.
+    _draw_curves(axes, series, look, measure, side_by_side=series.axis in ("r", None))
     axes.set_yscale("log")
     axes.set_ylabel(f"logical error per {'round' if series.per_round else 'shot'}")
 
 
 def _draw_improvements(axes: Axes, series: Series, look: _Look) -> None:
-    _draw_curves(axes, series, look, lambda point, name: _improvement(series, point, look.baseline, name))
+    def measure(point: Point, name: str) -> Estimate | None:
+        return _improvement(series, point, look.baseline, name)
+
+    _draw_curves(axes, series, look, measure, side_by_side=True)
     axes.axhline(1, color=look.styles[look.baseline]["color"], linewidth=1)
     axes.set_ylabel(_literal(f"improvement ratio over {decoder_label(look.baseline)}", width=50))
 
 
 def _draw_curves(
-    axes: Axes, series: Series, look: _Look, measure: Callable[[Point, str], Estimate | None]
+    axes: Axes,
+    series: Series,
+    look: _Look,
+    measure: Callable[[Point, str], Estimate | None],
+    *,
+    side_by_side: bool,
 ) -> None:
     if series.axis is None:
         places = np.arange(len(series.points), dtype=float)
@@ -118,10 +128,9 @@ def _draw_curves(
         ticks = [f"{place:g}" for place in places]
     if series.axis in ("r", "p"):
         places = np.log(places)
-    # Decoders stand side by side, or their bars would hide each other.
     decoders = series.decoders
     gap = min(np.diff(places), default=1.0)
-    step = min(0.03 * gap, 0.4 * gap / len(decoders))
+    step = min(0.03 * gap, 0.4 * gap / len(decoders)) if side_by_side else 0.0
     for rank, name in enumerate(decoders):
         shift = (rank - (len(decoders) - 1) / 2) * step
         found = [

@@ -11,7 +11,8 @@ from typing import Any
 
 import sinter
 
-from hypersynth.qec._collect_jobs import CORRELATED, DECISIONS, parse_variant
+from hypersynth.qec._collect_jobs import CORRELATED, parse_variant
+from hypersynth.qec._presets import DECISIONS
 from hypersynth.qec._sweep_rates import Estimate, error_per_round, suppression
 
 _SYNONYMS = {"distance": "d", "rounds": "r"}
