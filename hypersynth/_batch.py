@@ -98,4 +98,12 @@ def run_leaders(*columns: Array) -> Array:
 
 def random_words(count: int, stream: int) -> Array:
     """Fixed pseudo-random uint64 words, for hashing a set as the XOR of its entries' words."""
-    return np.random.default_rng([0x5EED, stream]).integers(0, 2**64, count, dtype=np.uint64)
+    return scramble(np.arange(count, dtype=np.uint64) + np.uint64(stream << 48))
+
+
+def scramble(numbers: Array) -> Array:
+    """A pseudo-random word for each uint64, by the SplitMix64 mixing function."""
+    words = (numbers + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    words = (words ^ words >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ words >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return words ^ words >> np.uint64(31)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from hypersynth._batch import Array, from_ragged, offsets, random_words, xor_rows
+from hypersynth._batch import Array, from_ragged, offsets, scramble, xor_rows
 
 _MAX_OBSERVABLES = 2**31 - 1  # what a sparse index holds
 
@@ -158,16 +158,16 @@ class Hypergraph:
 
     @cached_property
     def _class_keys(self) -> Array:
-        used, column = np.unique(self._observables.indices, return_inverse=True)
-        exact = len(used) <= 64
-        words = np.uint64(1) << np.arange(len(used), dtype=np.uint64) if exact else random_words(len(used), 0)
-        return xor_rows(from_ragged(self._observables.indptr, column, len(used)), words)
+        flips = self._observables
+        used, column = np.unique(flips.indices.astype(np.uint64), return_inverse=True)
+        words = np.uint64(1) << used if self.num_observables <= 64 else scramble(used)
+        return xor_rows(from_ragged(flips.indptr, column, len(used)), words)
 
 
 def class_keys(graph: Hypergraph) -> Array:
     """One uint64 per hyperedge, whose XOR over a solution stands for its class.
 
-    Up to 64 observables in use, each has a bit. Beyond that each has a random word, and two given
+    Up to 64 observables, each has a bit. Beyond that each has a random word, and two given
     classes share a key with probability 2^-64.
     """
     return graph._class_keys

@@ -7,11 +7,13 @@ from hypersynth.qec._explanation import Explanation
 from hypersynth.qec._matching_ensemble import correlated_ensemble
 from hypersynth.qec._model import hypergraph_from_dem
 from hypersynth.qec._sinter import sinter_decoders
+from hypersynth.qec._streaming import StreamingDecoder
 
 __all__ = [
     "Explanation",
     "LibraDecoder",
     "SoftResult",
+    "StreamingDecoder",
     "collect",
     "correlated_ensemble",
     "hypergraph_from_dem",

@@ -18,9 +18,12 @@ from hypersynth.qec._model import Model
 
 _LARGEST_SPLIT = 6  # detectors; surface codes have at most 4
 _MOST_SIDES = 8  # of one component; the screen searches once from each
-# Shares of the errors' total probability, above which matching is the wrong member.
-_MOST_UNSPLIT = 0.005
-_MOST_TANGLED = 0.02
+# Matching is the wrong member where the errors that it cannot use are many, or are among the likely
+# ones. Fitted surface code models have up to 2.5% of their probability in them, and none above 0.4
+# of a typical error; colour codes and transversal gates have some above 1.
+_MOST_UNUSABLE = 0.04
+_LIKELY = 0.5
+_MOST_LIKELY_UNUSABLE = 0.002
 
 
 class EdgeSplit:
@@ -54,9 +57,8 @@ class EdgeSplit:
     @cached_property
     def incomplete(self) -> str | None:
         """Why the edges leave out too much of the model to match on, or None."""
-        p, counts = self.model.probability, np.diff(self.parts.indptr)
-        unsplit = (counts == 0) & (self.sizes > 0)
-        if p[unsplit].sum() > _MOST_UNSPLIT * p.sum() or product(self._touched[unsplit], self.closed()).nnz:
+        unsplit = (np.diff(self.parts.indptr) == 0) & (self.sizes > 0)
+        if self._too_many(unsplit) or product(self._touched[unsplit], self.closed()).nnz:
             return f"{unsplit.sum()} of its errors do not split into its errors of one or two detectors"
         return None
 
@@ -65,15 +67,20 @@ class EdgeSplit:
         """Why matching does not suit the model, or None if it does."""
         if self.incomplete:
             return self.incomplete
-        p = self.model.probability
         # Correlated matching reweights one graph by what it found in another. It has no answer to an
         # error whose parts lie in the same graph.
         owner, where = row_of_entries(self.parts), self.component[self.ends[self.parts.indices, 0]]
         order = np.lexsort((where, owner))
         tangled = np.unique(owner[order][~run_starts(owner[order], where[order])])
-        if p[tangled].sum() > _MOST_TANGLED * p.sum():
+        if self._too_many(tangled):
             return f"{len(tangled)} of its errors split only into edges of the same graph"
         return None
+
+    def _too_many(self, unusable: Array) -> bool:
+        p = self.model.probability
+        mine, total = p[unusable], p.sum()
+        likely = mine[mine * total > _LIKELY * (p @ p)]
+        return bool(mine.sum() > _MOST_UNUSABLE * total or likely.sum() > _MOST_LIKELY_UNUSABLE * total)
 
     def closed(self, open_from: int | None = None) -> Batch:
         """Detectors x components, for the components that no edge joins to a boundary.
@@ -125,12 +132,15 @@ class EdgeSplit:
         """
         p = self.model.probability
         suspects = np.unique(self._split(small[self.sizes[small] == 2], small[self.sizes[small] == 1])[0])
-        graph = self._components(np.setdiff1d(small, suspects))
+        is_suspect = np.isin(np.arange(len(p)), suspects)
+        graph = self._components(small[~is_suspect[small]])
         suspects = suspects[graph[self.ends[suspects, 0]] != graph[self.ends[suspects, 1]]]
         if not len(suspects):
             return suspects
-        owner, part = self._split(np.flatnonzero(self.sizes > 2), small)
-        halves = np.bincount(owner)[owner] == 2
+        # Only a split with a sure edge in it is evidence: suspects can split an error the wrong way.
+        sure = (self.sizes == 2) & ~is_suspect
+        owner, part = self._split(np.flatnonzero(self.sizes > 2), small, 1e3 * ~sure)
+        halves = (np.bincount(owner)[owner] == 2) & (np.bincount(owner, sure[part])[owner] > 0)
         apart: defaultdict[int, Counter[int]] = defaultdict(Counter)
         pairs = graph[self.ends[part[halves], 0]].reshape(-1, 2).tolist()
         for (a, b), chance in zip(pairs, p[owner[halves][::2]].tolist(), strict=True):
@@ -149,9 +159,9 @@ class EdgeSplit:
                     apart[other][a] += apart[other].pop(b, 0)
         return np.array(bridges, np.int64)
 
-    def _split(self, hyperedges: Array, edges: Array) -> tuple[Array, Array]:
+    def _split(self, hyperedges: Array, edges: Array, penalty: Array | float = 0.0) -> tuple[Array, Array]:
         """(hyperedge, part) entries, grouped by hyperedge: the fewest parts, and then the lightest."""
-        weights, stride = self.model.graph.weights, self.boundary + 1
+        weights, stride = self.model.graph.weights + penalty, self.boundary + 1
         codes = self.ends[edges] @ [stride, 1]
         order = np.lexsort((weights[edges], codes))
         codes, edges = np.r_[codes[order], stride * stride], np.r_[edges[order], 0]

@@ -139,6 +139,10 @@ class Matcher:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_matching": None}  # PyMatching does not pickle
 
+    def release(self) -> None:
+        """Frees PyMatching's memory. It is built again, the same, on next use."""
+        self._matching = None
+
     def __call__(self, targets: Array) -> Batch:
         """One solution for each row of bool[k, nodes]."""
         self.graph.check(targets)

@@ -44,6 +44,10 @@ class MatchingEnsemble:
         kind = "forced into each class in doubt" if forced else "free to choose their class"
         self.description = f"up to {len(self._members)} perturbed correlated matchers, {kind}"
 
+    def release(self) -> None:
+        for member in self._members:
+            member.release()
+
     def propose(self, members: range, pool: Pool) -> list[Pool]:
         model = self._graph.split.model
         if self._forced:

@@ -10,7 +10,8 @@ import numpy as np
 import stim
 from scipy import sparse
 
-from hypersynth._batch import Array, Batch, from_pairs, stack
+from hypersynth._batch import Array, Batch, from_pairs, random_words, stack, xor_rows
+from hypersynth.formats._text import read_text
 
 # A whole model costs about a kilobyte per error, so this is some 20 GB. Longer ones go by windows.
 MOST_ERRORS_HELD = 20_000_000
@@ -24,7 +25,7 @@ DEEPEST_NESTING = 32
 def load_dem(source: Any) -> stim.DetectorErrorModel:
     """A model from a `stim.DetectorErrorModel`, a `stim.Circuit`, or the path of either."""
     if isinstance(source, str | os.PathLike):
-        source = _read(Path(source))
+        source = read_model(source)
     if isinstance(source, stim.Circuit):
         _check_repeats(source)
         if source.num_detectors > MOST_DETECTORS:
@@ -55,12 +56,10 @@ def require_holdable(dem: stim.DetectorErrorModel, reason: str = "") -> None:
             )
 
 
-def _read(path: Path) -> stim.DetectorErrorModel | stim.Circuit:
-    raw = path.read_bytes()
-    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-    if "\0" in text:
-        raise ValueError(f"{path} is not a detector error model or a circuit: it holds binary data")
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel | stim.Circuit:
+    """Whichever of the two a file holds."""
+    path = Path(path)
+    lines = read_text(path).content.split("\n")
     depth = 0
     for number, line in enumerate(lines, 1):  # stim's parser recurses, and a deep nest would crash it
         if "{" in line or "}" in line:
@@ -120,8 +119,13 @@ class Mechanisms:
         )
 
     @classmethod
-    def parse(cls, lines: list[str], num_detectors: int, num_observables: int) -> Self:
-        """From error lines as stim prints them. This is twenty times faster than visiting their targets."""
+    def parse(
+        cls, lines: list[str], num_detectors: int, num_observables: int, shifts: Array | None = None
+    ) -> Self:
+        """From error lines as stim prints them, each with its shift of detectors.
+
+        Going through text is many times faster than visiting stim's targets one by one.
+        """
         text = (
             " ".join(lines)
             .replace("error(", "-1 ")
@@ -133,9 +137,10 @@ class Mechanisms:
         line = np.cumsum(starts) - 1
         is_probability, is_observable = np.roll(starts, 1), np.roll(tokens == -2, 1)
         is_detector = (tokens >= 0) & ~is_probability & ~is_observable
+        detector = tokens[is_detector] + (0 if shifts is None else shifts[line[is_detector]])
         return cls(
             tokens[is_probability],
-            from_pairs(line[is_detector], tokens[is_detector], (len(lines), num_detectors)),
+            from_pairs(line[is_detector], detector, (len(lines), num_detectors)),
             from_pairs(line[is_observable], tokens[is_observable], (len(lines), num_observables)),
             np.arange(len(lines)),
         )
@@ -161,6 +166,11 @@ class Mechanisms:
         indices = (old.indices.astype(np.int64) + by).astype(np.int32 if num_detectors < 2**31 else np.int64)
         moved = sparse.csr_array((old.data, indices, old.indptr), shape=(len(self), num_detectors))
         return type(self)(self.probability, moved, self.observables, self.source + sources_by)
+
+    def names(self) -> Array:
+        """A uint64 for each error, equal where the detectors and the observables are."""
+        fired = xor_rows(self.detectors, random_words(self.detectors.shape[1], 3))
+        return fired ^ xor_rows(self.observables, random_words(self.observables.shape[1], 4))
 
     def extent(self) -> tuple[Array, Array]:
         """Each error's first and last detector, or -1 and -1."""

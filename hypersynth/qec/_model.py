@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hypersynth._batch import Array, Batch, from_rows, product, random_words, xor_rows
+from hypersynth._batch import Array, Batch, from_rows, product
 from hypersynth._hypergraph import Hypergraph, edge_vertices
 from hypersynth.qec._mechanisms import Mechanisms, load_dem
 
@@ -28,9 +28,7 @@ class Model:
         used = np.flatnonzero(
             (p > 0) & (np.diff(errors.detectors.indptr) + np.diff(errors.observables.indptr) > 0)
         )
-        name = xor_rows(errors.detectors, random_words(self.num_detectors, 3))
-        name ^= xor_rows(errors.observables, random_words(self.num_observables, 4))
-        _, first, group = np.unique(name[used], return_index=True, return_inverse=True)
+        _, first, group = np.unique(errors.names()[used], return_index=True, return_inverse=True)
         group = np.argsort(np.argsort(first))[group]
         with np.errstate(divide="ignore"):  # an odd number of the group happens
             self.probability = -np.expm1(np.bincount(group, np.log1p(-2 * p[used]), len(first))) / 2

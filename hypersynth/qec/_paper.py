@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hypersynth._batch import Array, Batch, from_pairs, product, stack
+from hypersynth._batch import Array, Batch, from_pairs, product, scramble, stack
 from hypersynth._degeneracy import NearCycles, log_sums
 from hypersynth._synthesis import Pieces, Pool, Synthesis
 from hypersynth.qec._edges import EdgeSplit
@@ -138,7 +138,7 @@ class Paper:
 
 
 def _names(owner: Array, key: Array) -> Array:
-    return owner.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) ^ key
+    return scramble(~owner.astype(np.uint64)) ^ key
 
 
 class PaperDecoder:

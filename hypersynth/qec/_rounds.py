@@ -90,6 +90,8 @@ class Rounds:
             if not len(pool):
                 break
             if found := self.ensemble.propose(range(used, size), pool):
+                # Members may have been built for another window, with other weights.
+                found = [self._with(member, member.solutions) for member in found]
                 seen = Pool.join([seen, *found])
                 pool = synthesis.merge(pool, synthesis.merge_all(found))
                 if trace:

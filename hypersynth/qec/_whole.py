@@ -31,8 +31,7 @@ class Whole:
         else:
             self.engine = Libra(model, options.preset, options)
         self.description = self.engine.description
-        width = 1 + model.num_detectors + model.num_observables
-        self.chunk = int(np.clip(_EVENTS_AT_ONCE // width, 1, _MOST_SHOTS_AT_ONCE))
+        self.chunk = chunk_size(model.num_detectors + model.num_observables)
 
     def verdict(self, packed: Array) -> Verdict:
         model = self.model
@@ -54,6 +53,11 @@ class Whole:
     def errors(self, packed: Array) -> Array:
         """For one shot."""
         return np.setxor1d(self.model.happened, self.model.source[self.solution(packed).indices])
+
+
+def chunk_size(width: int) -> int:
+    """How many shots to decode at once, if each takes about `width` bytes."""
+    return max(1, min(_EVENTS_AT_ONCE // (1 + width), _MOST_SHOTS_AT_ONCE))
 
 
 def unseen_doubts(model: Model, shots: int) -> Doubts:
