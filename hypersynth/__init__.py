@@ -7,8 +7,18 @@ from hypersynth._decomposition import decompose
 from hypersynth._errors import InfeasibleError
 from hypersynth._hypergraph import Hypergraph
 from hypersynth._result import Replacement, Result, Solution
+from hypersynth._solve import solve
 from hypersynth._synthesize import synthesize
 
 __version__ = "0.1.0"
 
-__all__ = ["Hypergraph", "InfeasibleError", "Replacement", "Result", "Solution", "decompose", "synthesize"]
+__all__ = [
+    "Hypergraph",
+    "InfeasibleError",
+    "Replacement",
+    "Result",
+    "Solution",
+    "decompose",
+    "solve",
+    "synthesize",
+]

@@ -1,0 +1,34 @@
+"""Problems that are parity problems in disguise, each in its own terms. See docs/optimisation.md."""
+
+from hypersynth.formats import read_graph, read_hypergraph, read_syndrome, write_hypergraph
+from hypersynth.generic._answer import Change
+from hypersynth.generic._codeword import CodewordResult, nearest_codeword
+from hypersynth.generic._frustration import FrustrationResult, frustration
+from hypersynth.generic._max_cut import MaxCutResult, max_cut
+from hypersynth.generic._postman import PostmanResult, postman
+from hypersynth.generic._quadratic import EnergyResult, ising, qubo
+from hypersynth.generic._t_join import TJoinResult, t_join
+from hypersynth.generic._xorsat import XorsatResult, xorsat
+
+__all__ = [
+    "Change",
+    "CodewordResult",
+    "EnergyResult",
+    "FrustrationResult",
+    "MaxCutResult",
+    "PostmanResult",
+    "TJoinResult",
+    "XorsatResult",
+    "frustration",
+    "ising",
+    "max_cut",
+    "nearest_codeword",
+    "postman",
+    "qubo",
+    "read_graph",
+    "read_hypergraph",
+    "read_syndrome",
+    "t_join",
+    "write_hypergraph",
+    "xorsat",
+]

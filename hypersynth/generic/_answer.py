@@ -1,0 +1,138 @@
+"""What all results share: the near cycles of the core, put into each problem's own terms."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from hypersynth._batch import Array, Batch, from_rows
+from hypersynth._decomposition import Method
+from hypersynth._hypergraph import Hypergraph, as_count
+from hypersynth._result import Result, Surroundings, make_result
+
+_FEW_CYCLES = 64
+
+
+@dataclass(frozen=True)
+class Change:
+    """A step away from the best solution: how much worse it is, and what leaves and enters.
+
+    For variables and bits, `removed` are those that go down (to 0 or -1), and `added` those that go up.
+    """
+
+    cost: float
+    removed: tuple[Any, ...]
+    added: tuple[Any, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """The best solution as a mask over items, which cost `weights` when set, and the ways to change it."""
+
+    best: Array
+    weights: Array
+    labels: Sequence[Hashable]  # of the first items; later ones are the solver's own
+    find_cycles: Callable[[], Batch]
+    describe: Callable[["Landscape", Array], Any]  # a mask as a result
+    bound: float
+    proven: bool
+    every_label: bool = False  # whether unset items have replacements too
+
+    def answer(self) -> Any:
+        return self.describe(self, self.best)
+
+    def shared(self, mask: Array, value: float) -> dict[str, Any]:
+        """The fields of `Answer`, for a solution of this value."""
+        return {"optimal": bool(self.proven and value == self.bound), "_landscape": self, "_mask": mask}
+
+    @cached_property
+    def _asked(self) -> Array:
+        labelled = np.arange(len(self.best)) < len(self.labels)
+        return labelled & (self.best | self.every_label)
+
+    @cached_property
+    def _cycles(self) -> Batch:
+        return self.find_cycles()
+
+    @cached_property
+    def _core(self) -> Result:
+        return self._around(self._cycles)
+
+    def _around(self, cycles: Batch) -> Result:
+        """The core lists replacements for the items that a solution holds, so it holds the asked ones."""
+        size = len(self.best)
+        weights = np.where(self._asked == self.best, self.weights, -self.weights)
+        graph = Hypergraph.from_matrix(sparse.csc_array((0, size)), weights=weights)
+        held = from_rows([np.flatnonzero(self._asked)], size)
+        return make_result(Surroundings(graph, held, held, Method(), cycles), False)
+
+    def masks(self, count: int) -> list[Array]:
+        masks = [self.best]
+        for solution in self._core.alternatives(count):
+            masks.append(self.best ^ self._asked)
+            masks[-1][solution.edges] ^= True
+        return masks
+
+    def count_within(self, cost: float) -> int:
+        if self._cycles.shape[0] <= _FEW_CYCLES or not isinstance(cost, Real):
+            return self._core.count_within(cost)
+        # Dear cycles would tie the cheap ones into one cluster, too large to count.
+        deltas = self._cycles @ np.where(self.best, -self.weights, self.weights)
+        return self._around(self._cycles[deltas <= float(cost) * (1 + 1e-12)]).count_within(cost)
+
+    def replacements(self) -> dict[Any, Change | None]:
+        changes: dict[int, Change] = {}
+        found: dict[Any, Change | None] = {}
+        for item, step in self._core.replacements().items():
+            if step is not None and id(step) not in changes:
+                toggled = np.union1d(step.removed, step.added)
+                toggled = toggled[toggled < len(self.labels)]
+                sides = (toggled[self.best[toggled]], toggled[~self.best[toggled]])
+                changes[id(step)] = Change(
+                    step.cost, *(tuple(self.labels[i] for i in side) for side in sides)
+                )
+            found[self.labels[item]] = changes.get(id(step))
+        return found
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Answer:
+    """`optimal` is True only when it is proven that no solution is better."""
+
+    optimal: bool
+    _landscape: Landscape = field(repr=False)
+    _mask: Array = field(repr=False)
+
+    def alternatives(self, k: int) -> list[Self]:
+        """Up to k other solutions, best first. A mirror image is not another solution."""
+        others = [m for m in self._landscape.masks(as_count(k, "k")) if not np.array_equal(m, self._mask)]
+        return [self._landscape.describe(self._landscape, mask) for mask in others[:k]]
+
+    def count_within(self, cost: float) -> int:
+        """How many known solutions are at most `cost` worse than the best, the best included.
+
+        The true number may be higher, never lower. A high count marks a robust optimum.
+        """
+        return self._landscape.count_within(cost)
+
+    def replacements(self) -> dict[Any, Change | None]:
+        """For each choice of the best solution, the cheapest known change that does without it, or None."""
+        return self._landscape.replacements()
+
+    def _summary(self, text: str, bound: float | None = None) -> str:
+        proof = ", optimal" if self.optimal else "" if bound is None else f", bound {bound:.12g}"
+        return f"<{type(self).__name__}: {text}{proof}>"
+
+
+def near_cycles(result: Result) -> Batch:
+    return result._around.near.edges
+
+
+def gap_of(result: Result) -> float:
+    """How much lighter than a result of `solve` a solution could be."""
+    assert result.lower_bound is not None
+    return result.weight - result.lower_bound

@@ -1,0 +1,83 @@
+"""Soft-decision decoding of a binary linear code: the lightest set of bits with an empty syndrome."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hypersynth._batch import Array
+from hypersynth._hypergraph import Hypergraph, as_binary_matrix
+from hypersynth._solve import solve
+from hypersynth.generic._answer import Answer, Landscape, gap_of, near_cycles
+from hypersynth.generic._weights import Weights
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class CodewordResult(Answer):
+    """A codeword. `replacements()` tells, for each bit, how much further the nearest known rival is.
+
+    Attributes:
+        codeword: uint8[bits].
+        distance: The sum of |llr| over the bits that go against their llr.
+        lower_bound: No codeword is nearer.
+    """
+
+    codeword: Array
+    distance: float
+    lower_bound: float
+
+    def __repr__(self) -> str:
+        return self._summary(f"{len(self.codeword)} bits, distance {self.distance:.6g}", self.lower_bound)
+
+
+def nearest_codeword(
+    H: Any,
+    llrs: Iterable[float],
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    progress: bool = False,
+) -> CodewordResult:
+    """Finds the likeliest x with H x = 0 (mod 2), given each bit's log-likelihood ratio.
+
+    `H` is checks x bits, dense or sparse, or a Hypergraph from `read_hypergraph`. An llr above 0 favours 0.
+    The options are those of `hypersynth.solve`.
+
+    >>> nearest_codeword([[1, 1, 0], [0, 1, 1]], [-2.0, 0.5, -1.0]).codeword.tolist()
+    [1, 1, 1]
+    """
+    matrix = H.incidence if isinstance(H, Hypergraph) else as_binary_matrix(H, "H")
+    if isinstance(llrs, dict | set) or not isinstance(llrs, Iterable):
+        raise TypeError(f"llrs must be a sequence with one number per bit, not {llrs!r:.60}")
+    weights = Weights.of(llrs, lambda at: f"llrs[{at}]")
+    ratios = weights.floats
+    if len(ratios) != matrix.shape[1]:
+        raise ValueError(f"llrs has {len(ratios)} entries, but H has {matrix.shape[1]} columns, one per bit")
+    # Solving for the bits to correct, not for the codeword, treats all codewords alike.
+    received = ratios < 0
+    graph, syndrome = (
+        Hypergraph.from_matrix(matrix, weights=np.abs(ratios)),
+        matrix @ received.astype(int) % 2,
+    )
+    found = solve(graph, syndrome == 1, time_limit=time_limit, seed=seed, workers=workers, progress=progress)
+    best = received ^ np.isin(np.arange(len(ratios)), found.edges)
+    bound = weights.shifted(_distance(weights, best), -gap_of(found))
+    cycles, describe = partial(near_cycles, found), partial(_describe, weights)
+    return Landscape(best, ratios, range(len(ratios)), cycles, describe, bound, found.optimal, True).answer()
+
+
+def _distance(weights: Weights, codeword: Array) -> float:
+    return weights.total(codeword.astype(int) - (weights.floats < 0))
+
+
+def _describe(weights: Weights, landscape: Landscape, codeword: Array) -> CodewordResult:
+    distance = _distance(weights, codeword)
+    return CodewordResult(
+        codeword=codeword.astype(np.uint8),
+        distance=distance,
+        lower_bound=landscape.bound,
+        **landscape.shared(codeword, distance),
+    )

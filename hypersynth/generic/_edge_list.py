@@ -1,0 +1,75 @@
+"""A user's networkx or igraph graph as arrays, with its labels kept."""
+
+import warnings
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hypersynth._batch import Array
+from hypersynth.generic._weights import Weights
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeList:
+    nodes: list[Any]
+    edges: list[tuple[Any, ...]]  # (u, v), or (u, v, key) in a multigraph
+    u: Array
+    v: Array
+    weights: Weights
+    positions: dict[Any, Any]  # of the nodes that have a "pos"
+
+    def named(self, mask: Array) -> tuple[tuple[Any, ...], ...]:
+        return tuple(self.edges[edge] for edge in np.flatnonzero(mask).tolist())
+
+    def side(self, mask: Array) -> frozenset[Any]:
+        return frozenset(self.nodes[node] for node in np.flatnonzero(mask).tolist())
+
+
+def as_edge_list(graph: Any, weight: Hashable | None) -> EdgeList:
+    libraries = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
+    if not libraries & {"networkx", "igraph"} or not hasattr(graph, "is_directed"):
+        raise TypeError(f"expected a networkx or igraph graph, not a {type(graph).__name__}: see read_graph")
+    if graph.is_directed():
+        raise ValueError(
+            "the graph is directed, but this problem is about undirected graphs: convert it first"
+        )
+    if callable(weight):
+        raise TypeError(f"weight must be the name of an edge attribute or None, not {weight!r}")
+    nodes, edges, values, positions = (_networkx if "networkx" in libraries else _igraph)(graph, weight)
+    if weight not in (None, "weight") and edges and all(value is None for value in values):
+        warnings.warn(f"no edge has the attribute {weight!r}, so every edge weighs 1", stacklevel=3)
+    weights = Weights.of(
+        [1 if w is None else w for w in values], lambda at: f"the weight of edge {edges[at]!r}"
+    )
+    number = {node: at for at, node in enumerate(nodes)}
+    u, v = (np.array([number[edge[end]] for edge in edges], np.int64) for end in (0, 1))
+    return EdgeList(nodes, edges, u, v, weights, positions)
+
+
+_Parts = tuple[list[Any], list[tuple[Any, ...]], list[Any], dict[Any, Any]]
+
+
+def _networkx(graph: Any, weight: Hashable | None) -> _Parts:
+    rows = list(graph.edges(data=True, keys=True) if graph.is_multigraph() else graph.edges(data=True))
+    positions = {node: place for node, place in graph.nodes(data="pos") if place is not None}
+    return list(graph), [row[:-1] for row in rows], [row[-1].get(weight) for row in rows], positions
+
+
+def _igraph(graph: Any, weight: Hashable | None) -> _Parts:
+    """Nodes go by their "name" if they have one. Parallel edges get the keys 0, 1, ..., as in networkx."""
+    nodes = graph.vs["name"] if "name" in graph.vs.attributes() else list(range(graph.vcount()))
+    for name, times in Counter(nodes).most_common(1):
+        if times > 1:
+            raise ValueError(f"{times} vertices have the name {name!r}: names must differ")
+    edges: list[tuple[Any, ...]] = [(nodes[u], nodes[v]) for u, v in graph.get_edgelist()]
+    if len(set(edges)) < len(edges):
+        seen: Counter[tuple[Any, ...]] = Counter()
+        for at, edge in enumerate(edges):
+            edges[at] = (*edge, seen[edge])
+            seen[edge] += 1
+    values = graph.es[weight] if weight in graph.es.attributes() else [None] * len(edges)
+    places = graph.vs["pos"] if "pos" in graph.vs.attributes() else ()
+    return nodes, edges, values, {n: p for n, p in zip(nodes, places, strict=False) if p is not None}

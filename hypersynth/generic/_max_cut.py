@@ -1,0 +1,96 @@
+"""Max-cut."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from hypersynth._batch import Array
+from hypersynth.generic._answer import Landscape
+from hypersynth.generic._cut_costs import cheapest_cut, side_of
+from hypersynth.generic._edge_list import EdgeList, as_edge_list
+from hypersynth.generic._plot import GraphAnswer
+from hypersynth.solvers._run import Run
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class MaxCutResult(GraphAnswer):
+    """A cut. `replacements()` tells, for each cut edge, what it costs to leave it uncut.
+
+    Attributes:
+        cut: The total weight of the edges between the two sides.
+        partition: The nodes of one side.
+        edges: The edges between the two sides.
+        upper_bound: No cut is larger.
+        history: (seconds, cut) at each improvement during the search.
+    """
+
+    cut: float
+    partition: frozenset[Any]
+    edges: tuple[tuple[Any, ...], ...]
+    upper_bound: float
+    history: tuple[tuple[float, float], ...]
+
+    def __repr__(self) -> str:
+        return self._summary(f"cut {self.cut:.12g}", self.upper_bound)
+
+    def _picture(self) -> tuple[str, str, frozenset[Any]]:
+        return f"Cut {self.cut:.12g}", "cut", self.partition
+
+
+def max_cut(
+    graph: Any,
+    *,
+    weight: Hashable | None = "weight",
+    time_limit: float | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    progress: bool = False,
+) -> MaxCutResult:
+    """Splits the nodes in two so that the edges between the sides weigh as much as possible.
+
+    Args:
+        graph: An undirected networkx or igraph graph. Weights may have any sign.
+        weight: The edge attribute that holds the weight; 1 where an edge has none.
+        time_limit: Seconds to search for, unless a proof comes first. By default the search stops by itself.
+        seed: The same seed gives the same answer, whatever `workers` is, unless time runs out.
+        workers: How many anneals run at once, in threads.
+        progress: Whether to show the best cut so far on standard error. Ctrl-C returns it.
+
+    >>> import networkx as nx
+    >>> max_cut(nx.petersen_graph())
+    <MaxCutResult: cut 12, optimal>
+    """
+    run = Run(time_limit, seed, workers, progress)
+    listed = as_edge_list(graph, weight)
+    weights, ends = listed.weights, (listed.u, listed.v)
+    found = cheapest_cut(
+        len(listed.nodes),
+        ends,
+        -weights.floats,
+        run,
+        name="cut",
+        value=weights.total,
+        weights=weights,
+        sense=-1,
+    )
+    history = (*run.history[:-1], (run.history[-1][0], weights.total(found.edges)))
+    describe = partial(_describe, listed, history)
+    return Landscape(
+        found.edges, -weights.floats, listed.edges, found.near_cycles, describe, found.bound, found.proven
+    ).answer()
+
+
+def _describe(
+    graph: EdgeList, history: tuple[tuple[float, float], ...], landscape: Landscape, cut: Array
+) -> MaxCutResult:
+    value = graph.weights.total(cut)
+    return MaxCutResult(
+        cut=value,
+        partition=side_of(graph, cut),
+        edges=graph.named(cut),
+        upper_bound=landscape.bound,
+        history=history,
+        _graph=graph,
+        **landscape.shared(cut, value),
+    )

@@ -1,0 +1,98 @@
+"""T-joins, which matching solves exactly."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hypersynth._batch import Array
+from hypersynth.generic._answer import Landscape
+from hypersynth.generic._edge_list import EdgeList, as_edge_list
+from hypersynth.generic._plot import GraphAnswer
+from hypersynth.solvers._matching import Joins
+from hypersynth.solvers._run import Run
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class TJoinResult(GraphAnswer):
+    """Paths that pair the terminals. `replacements()` tells, for each edge, the cheapest way around it.
+
+    Attributes:
+        edges: The chosen edges.
+        weight: Their total weight.
+        lower_bound: No T-join is lighter.
+    """
+
+    edges: tuple[tuple[Any, ...], ...]
+    weight: float
+    lower_bound: float
+
+    def __repr__(self) -> str:
+        return self._summary(f"{len(self.edges)} edges, weight {self.weight:.12g}", self.lower_bound)
+
+    def _picture(self) -> tuple[str, str, frozenset[Any]]:
+        ends = np.r_[self._graph.u[self._mask], self._graph.v[self._mask]]
+        return f"T-join of weight {self.weight:.12g}", "chosen", self._graph.side(np.bincount(ends) % 2)
+
+
+def t_join(
+    graph: Any,
+    terminals: Iterable[Hashable],
+    *,
+    weight: Hashable | None = "weight",
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> TJoinResult:
+    """Finds the lightest set of edges that meets exactly the terminals an odd number of times.
+
+    Weights may have any sign. The matching always completes, and draws no random numbers.
+
+    Raises:
+        InfeasibleError: If a connected component holds an odd number of terminals.
+
+    >>> import networkx as nx
+    >>> result = t_join(nx.cycle_graph(5), [0, 2])
+    >>> result.edges, result.replacements()[0, 1].cost
+    (((0, 1), (1, 2)), 1.0)
+    """
+    run = Run(time_limit, seed)
+    listed = as_edge_list(graph, weight)
+    if isinstance(terminals, str) or not isinstance(terminals, Iterable):
+        raise TypeError(f"terminals must be an iterable of nodes, not {terminals!r}")
+    number, odd = {node: at for at, node in enumerate(listed.nodes)}, np.zeros(len(listed.nodes), bool)
+    for node in terminals:
+        if node not in number:
+            raise ValueError(f"terminals has {node!r}, which is not a node of the graph")
+        if odd[number[node]]:
+            raise ValueError(f"terminals repeats {node!r}")
+        odd[number[node]] = True
+    return lightest_join(listed, odd, run, listed.weights.total, partial(_describe, listed))
+
+
+def lightest_join(
+    graph: EdgeList,
+    odd: Array,
+    run: Run,
+    value: Callable[[Array], float],
+    describe: Callable[[Landscape, Array], Any],
+) -> Any:
+    joins, weights = Joins(len(graph.nodes), np.c_[graph.u, graph.v]), graph.weights
+    joins.check_feasible(odd, graph.nodes, "terminals")
+    best, gap = joins.lightest(weights.floats, odd, run.clock)
+    if weights.rounded:
+        gap += 4e-15 * np.abs(weights.floats[best ^ (weights.floats < 0)]).sum()  # digits that floats lack
+    cycles, bound = partial(joins.near_cycles, weights.floats, best), weights.shifted(value(best), -gap)
+    return Landscape(best, weights.floats, graph.edges, cycles, describe, bound, not gap).answer()
+
+
+def _describe(graph: EdgeList, landscape: Landscape, join: Array) -> TJoinResult:
+    weight = graph.weights.total(join)
+    return TJoinResult(
+        edges=graph.named(join),
+        weight=weight,
+        lower_bound=landscape.bound,
+        _graph=graph,
+        **landscape.shared(join, weight),
+    )

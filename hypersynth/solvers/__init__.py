@@ -1,0 +1,3 @@
+"""The members that `solve` and the decoder choose from. Nothing here is public."""
+
+__all__: list[str] = []

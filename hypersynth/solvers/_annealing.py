@@ -1,0 +1,103 @@
+"""Simulated annealing whose moves are cycles, so that every state on the way is a valid solution."""
+
+import time
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import count, takewhile
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from hypersynth.solvers._clock import Clock
+from hypersynth.solvers._run import Run
+
+REPLICAS = 32
+_ENTRIES_PER_CALL = 3_000_000  # about 3 ms between two looks at the clock
+_QUENCH_SWEEPS = 6
+_SPARED_SHARE = 0.3
+_FIRST_SWEEPS, _MOST_SWEEPS = 100, 200_000
+_UNLIMITED_WORK = 2e9  # of the longest anneal when no time limit is given: two or three seconds
+
+
+class Annealer:
+    """Anneals 32 solutions side by side. `cycles` is [moves, hyperedges]; each row has an empty syndrome."""
+
+    def __init__(self, weights: NDArray[np.float64], cycles: sp.csr_array) -> None:
+        self._all_weights = weights
+        sizes = np.diff(cycles.indptr)
+        # Moves of equal size in a row make the inner loops predictable; among them, a scattered order keeps
+        # a move from waiting for the stores of its neighbour.
+        order = np.lexsort((np.random.default_rng(0).random(len(sizes)), sizes))
+        cycles = cycles[order[sizes[order] > 0]]
+        self._indptr = cycles.indptr.astype(np.int64)
+        self._edges = cycles.indices.astype(np.uint32)
+        scaled = weights[self._edges] / (np.abs(weights[self._edges]).max(initial=0.0) or 1.0)
+        self._weights = scaled.astype(np.float32)
+        self._halves = (np.add.reduceat(scaled, self._indptr[:-1]) / 2).astype(np.float32)
+        fields = np.sqrt(np.add.reduceat(scaled**2, self._indptr[:-1]))
+        fields = fields[fields > 1e-30]
+        self._fields = np.quantile(fields, [1, 0.75, 0.25, 0]) if len(fields) else np.ones(4)
+
+    def __len__(self) -> int:
+        return len(self._halves)
+
+    @property
+    def work_per_sweep(self) -> int:
+        return len(self._edges) + 2 * len(self._halves) + 300
+
+    def temperatures(self, progress: NDArray[np.float64]) -> NDArray[np.float32]:
+        """From 0, where every move melts, to 1, where all are frozen.
+
+        Most of the time goes where a typical move freezes: from 0.4 to 0.1 of the root of the sum of its
+        squared weights. On random graphs and 3D lattices, starts of 0.35 to 0.45 beat 0.6, and ends of 0.06
+        to 0.15 were alike.
+        """
+        knots = self._fields * [0.6, 0.4, 0.1, 0.01]
+        return np.exp(np.interp(progress, [0, 0.03, 0.95, 1], np.log(knots))).astype(np.float32)
+
+    def anneal(
+        self, start: NDArray[np.bool_], sweeps: int, rng: np.random.Generator, clock: Clock
+    ) -> NDArray[np.bool_]:
+        """Melts and cools the mask `start` into bool[32, hyperedges], lightest first.
+
+        Cooling speeds up where it would not leave a share of the remaining time for synthesis.
+        """
+        from hypersynth.solvers._sweeps import NOISE_SHAPE, sweep
+
+        words = np.where(start, np.uint32(2**32 - 1), np.uint32(0))
+
+        def run(temperatures: NDArray[np.float32]) -> None:
+            noise = rng.standard_exponential(NOISE_SHAPE, dtype=np.float32)
+            state = rng.integers(2**63, 2**64, dtype=np.uint64)
+            sweep(words, self._indptr, self._edges, self._weights, self._halves, noise, temperatures, state)
+
+        per_call = max(_ENTRIES_PER_CALL // self.work_per_sweep, 1)
+        run(np.zeros(0, np.float32))  # so that compiling is not taken for the pace of a sweep
+        spared = _SPARED_SHARE * clock.remaining() if clock.limited else 0.0
+        progress, done, began = 0.0, 0, time.perf_counter()
+        while progress < 1 and (remaining := clock.remaining() - spared) > 0:
+            stride = 1 / sweeps
+            if done:
+                stride = max(stride, (1 - progress) * (time.perf_counter() - began) / done / remaining)
+            points = progress + stride * np.arange(min(per_call, sweeps))
+            run(self.temperatures(points[points < 1]))
+            progress, done = points[-1] + stride, done + len(points)
+        run(np.zeros(_QUENCH_SWEEPS, np.float32))
+        states = np.array([(words & np.uint32(1 << lane)) != 0 for lane in range(REPLICAS)])
+        return states[np.argsort([self._all_weights @ state for state in states], kind="stable")]
+
+
+def annealing_rounds(
+    annealer: Annealer, start: NDArray[np.bool_], run: Run, stream: int
+) -> Iterator[tuple[int, NDArray[np.bool_]]]:
+    """Ever longer anneals, each with its number of sweeps. Without a time limit they come to an end."""
+
+    def job(number: int, sweeps: int) -> tuple[int, NDArray[np.bool_]]:
+        return sweeps, annealer.anneal(start, sweeps, run.rng(stream, 1, number), run.clock)
+
+    lengths: Iterable[int] = (min(_FIRST_SWEEPS * 3 ** min(number, 20), _MOST_SWEEPS) for number in count())
+    if not run.clock.limited:
+        most = max(min(_UNLIMITED_WORK / annealer.work_per_sweep, 30 * len(annealer)), _FIRST_SWEEPS * 3)
+        lengths = takewhile(lambda sweeps: sweeps <= most, lengths)
+    return run.results(partial(job, number, sweeps) for number, sweeps in enumerate(lengths))

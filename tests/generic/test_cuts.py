@@ -1,0 +1,255 @@
+"""Max-cut, frustration, Ising and QUBO, through the public functions."""
+
+import itertools
+import pickle
+
+import igraph
+import networkx as nx
+import numpy as np
+import pytest
+from brute_force import (
+    KINDS,
+    awkward_graph,
+    awkward_weights,
+    check_ranking,
+    close,
+    edge_weights,
+    exact,
+    subsets,
+)
+from scipy import sparse
+
+from hypersynth.generic import _sides, frustration, ising, max_cut, qubo, read_graph
+
+
+def crossing(weights, side):
+    return frozenset(edge for edge in weights if (edge[0] in side) != (edge[1] in side))
+
+
+def lattice(rows, columns, seed, *, periodic, kind="signs"):
+    """With shuffled node numbers and edge order."""
+    rng = np.random.default_rng(seed)
+    grid = nx.grid_2d_graph(rows, columns, periodic=periodic)
+    number = dict(zip(grid, rng.permutation(len(grid)).tolist(), strict=True))
+    edges = [(number[u], number[v]) for u, v in grid.edges]
+    graph = nx.empty_graph(len(grid))
+    for at, weight in zip(rng.permutation(len(edges)), awkward_weights(rng, len(edges), kind), strict=True):
+        graph.add_edge(*edges[at], weight=weight)
+    return graph
+
+
+def random_weights(graph, seed, kind):
+    weights = awkward_weights(np.random.default_rng(seed), graph.number_of_edges(), kind)
+    nx.set_edge_attributes(graph, dict(zip(graph.edges, weights, strict=True)), "weight")
+    return graph
+
+
+@pytest.fixture
+def no_elimination(monkeypatch):
+    """Returns a function that sends even small problems to matching and annealing."""
+    original = _sides.lightest_combination
+
+    def only_if_empty(weights, *rest):
+        return None if len(weights) else original(weights, *rest)
+
+    return lambda on=True: monkeypatch.setattr(
+        _sides, "lightest_combination", only_if_empty if on else original
+    )
+
+
+def test_max_cut_and_frustration_match_brute_force():
+    for seed in range(240):
+        graph = awkward_graph(seed, 7)
+        weights = edge_weights(graph)
+        cuts = {cut: sum(weights[e] for e in cut) for cut in (crossing(weights, s) for s in subsets(graph))}
+        best, scale = max(cuts.values()), sum(map(abs, weights.values()))
+        result = max_cut(graph)
+        assert crossing(weights, result.partition) == frozenset(result.edges), seed
+        assert close(result.cut, best) and (result.upper_bound >= best or close(result.upper_bound, best)), (
+            seed
+        )
+        assert result.optimal or KINDS[seed % 8] == "wide", seed
+        if seed % 5 == 0:
+            costs = {cut: -value for cut, value in cuts.items()}
+            check_ranking(
+                result, costs, lambda r: -r.cut, lambda r, w=weights: crossing(w, r.partition), scale
+            )
+        if isinstance(scale, int) and scale < 1000:
+            assert result.count_within(2) == sum(value >= best - 2 for value in cuts.values())
+            for edge, change in result.replacements().items():
+                assert change.cost == best - max(value for cut, value in cuts.items() if edge not in cut)
+                assert (
+                    cuts[frozenset(result.edges) - set(change.removed) | set(change.added)]
+                    == best - change.cost
+                )
+
+        foes = sum(-w for w in weights.values() if w < 0)
+        camps = frustration(graph)
+        assert close(camps.index, foes + min(cuts.values())), seed
+        assert close(camps.index, foes + cuts[crossing(weights, camps.partition)]), seed
+        assert close(camps.index, sum(abs(weights[edge]) for edge in camps.edges)), seed
+        assert camps.lower_bound <= camps.index
+
+
+def test_ising_and_qubo_match_brute_force():
+    for seed in range(200):
+        rng, graph = np.random.default_rng(seed), awkward_graph(seed, 6, 12)
+        J = {edge[:2][:: rng.choice([1, -1])]: w for edge, w in edge_weights(graph).items()}
+        J = {pair: w if isinstance(w, int) else float(w) for pair, w in J.items()}
+        h = dict(zip(graph, awkward_weights(rng, len(graph), KINDS[seed % 8]), strict=True))
+        h = h if seed % 7 < 4 else dict.fromkeys(h, 0)
+        scale = sum(map(abs, [*h.values(), *J.values()]))
+        for result, levels, fields in ((ising(h, J), (-1, 1), h), (qubo(J), (0, 1), {})):
+            names, energies = list(result.state), {}
+            assert set(names) == {*fields, *itertools.chain(*J)}
+            for values in itertools.product(levels, repeat=len(names)):
+                s = dict(zip(names, values, strict=True))
+                if levels[0] == 0 or any(h.values()) or values[:1] != (1,):  # not a mirror image
+                    energies[values] = sum(exact(w) * s[i] for i, w in fields.items())
+                    energies[values] += sum(exact(w) * s[i] * s[j] for (i, j), w in J.items())
+            best = min(energies.values())
+            assert close(result.energy, energies[tuple(result.state.values())]), seed
+            assert close(result.energy, best, 0 if result.optimal else scale), seed
+            assert result.lower_bound <= best or close(result.lower_bound, best), seed
+            assert result.optimal or KINDS[seed % 8] == "wide", seed
+            if seed % 5 == 0:
+                check_ranking(result, energies, lambda r: r.energy, lambda r: tuple(r.state.values()), scale)
+                for at, (name, change) in enumerate(result.replacements().items()):
+                    others = [e for values, e in energies.items() if values[at] != result.state[name]]
+                    assert close(change.cost, min(others) - best, scale) if others else change is None
+
+
+def test_qubo_takes_dense_and_sparse_matrices():
+    matrix = np.random.default_rng(0).integers(-4, 5, (7, 7))
+    best = min(x @ matrix @ x for x in map(np.array, itertools.product((0, 1), repeat=7)))
+    assert (
+        qubo(matrix).energy == qubo(sparse.csr_matrix(matrix)).energy == qubo(matrix.tolist()).energy == best
+    )
+    assert qubo([]).state == qubo({}).state == ising({}, {}).state == {}
+    assert ising([1, -2], {}).state == {0: -1, 1: 1}
+
+
+@pytest.mark.parametrize("shape", ["torus", "grid", "triangles", "dense", "sparse"])
+def test_searches_reach_the_exact_optimum_and_bound_it(shape, no_elimination):
+    for seed, kind in enumerate(KINDS):
+        graph = {
+            "torus": lambda seed: nx.grid_2d_graph(5, 5 + seed % 2, periodic=True),
+            "grid": lambda seed: nx.grid_2d_graph(7, 8),
+            "triangles": lambda seed: nx.triangular_lattice_graph(6, 12),
+            "dense": lambda seed: nx.gnp_random_graph(14, 0.7, seed),
+            "sparse": lambda seed: nx.random_regular_graph(4, 30, seed),
+        }[shape](seed)
+        random_weights(graph, seed, kind)
+        no_elimination(False)
+        best = max_cut(graph)
+        assert best.optimal
+        no_elimination()
+        result = max_cut(graph, seed=seed)
+        assert close(result.cut, best.cut), kind
+        assert result.upper_bound >= best.cut or close(result.upper_bound, best.cut)
+        assert result.optimal or shape not in ("grid", "triangles") or kind in ("wide", "huge"), kind
+
+
+def test_a_planar_graph_is_proven_optimal_whatever_its_numbering():
+    from scipy.spatial import Delaunay
+
+    triangles = Delaunay(np.random.default_rng(0).random((400, 2))).simplices.tolist()
+    mesh = nx.Graph(pair for triangle in triangles for pair in itertools.combinations(triangle, 2))
+    for graph in (
+        lattice(40, 40, 1, periodic=False),
+        lattice(30, 30, 2, periodic=False, kind="floats"),
+        mesh,
+    ):
+        result = max_cut(graph)
+        assert result.optimal and close(nx.cut_size(graph, result.partition, weight="weight"), result.cut)
+
+
+def test_a_shuffled_torus_comes_close_to_its_bound():
+    result = max_cut(lattice(24, 24, 5, periodic=True))
+    assert result.upper_bound - result.cut <= 2
+
+
+def test_a_large_bipartite_graph_is_cut_whole():
+    graph = nx.bipartite.gnmk_random_graph(300, 300, 3000, seed=0)
+    result = max_cut(graph)
+    assert (result.cut, result.optimal) == (3000, True)
+
+
+def test_the_answer_depends_on_the_seed_but_not_on_workers():
+    graph = nx.disjoint_union(nx.gnm_random_graph(120, 500, seed=1), nx.gnm_random_graph(90, 400, seed=2))
+    alone = max_cut(graph, seed=3)
+    assert max_cut(graph, seed=3, workers=3).partition == alone.partition
+    cuts = [cut for _, cut in alone.history]
+    assert cuts == sorted(cuts) and cuts[-1] == alone.cut < alone.upper_bound and not alone.optimal
+    others = alone.alternatives(20)
+    assert len({frozenset(r.edges) for r in (alone, *others)}) == 21
+    assert [nx.cut_size(graph, r.partition) for r in others] == sorted((r.cut for r in others), reverse=True)
+    assert pickle.loads(pickle.dumps(alone)).alternatives(1)[0].cut == others[0].cut
+
+
+def test_no_time_still_gives_a_cut_and_a_true_bound():
+    graph = lattice(10, 10, 0, periodic=True)
+    result = max_cut(graph, time_limit=0)
+    assert nx.cut_size(graph, result.partition, weight="weight") == result.cut
+    assert result.cut < max_cut(graph).cut <= result.upper_bound
+
+
+def test_ctrl_c_returns_the_best_so_far(monkeypatch, capsys):
+    original = _sides.breed
+
+    def interrupted(*arguments):
+        yield next(original(*arguments))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(_sides, "breed", interrupted)
+    graph = nx.gnm_random_graph(200, 1000, seed=0)
+    result = max_cut(graph, time_limit=1000, workers=2, progress=True)
+    assert nx.cut_size(graph, result.partition) == result.cut > 650
+    assert f"best cut {result.cut}" in capsys.readouterr().err
+
+
+def test_integers_beyond_floats_are_summed_exactly_and_not_called_optimal():
+    graph = nx.Graph()
+    graph.add_weighted_edges_from([(0, 1, 10**20), (1, 2, 10**20 + 1), (2, 0, 10**20 + 2)])
+    result = max_cut(graph)
+    assert result.cut == nx.cut_size(graph, result.partition, weight="weight")
+    assert not result.optimal and result.upper_bound >= 2 * 10**20 + 3
+
+
+def test_igraph_keeps_names_and_parallel_edges():
+    graph = igraph.Graph([(0, 1), (0, 1), (1, 2), (2, 0)], edge_attrs={"w": [2, 3, None, 4]})
+    assert max_cut(graph, weight="w").partition == {0}
+    graph.vs["name"] = ["a", "b", "c"]
+    assert max_cut(graph, weight="w").edges == (("a", "b", 0), ("a", "b", 1), ("a", "c", 0))
+    assert max_cut(graph, weight=None).cut == 3
+    with pytest.warns(UserWarning, match="no edge has the attribute 'typo'"):
+        max_cut(graph, weight="typo")
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: max_cut([(0, 1)]), TypeError, "networkx or igraph"),
+        (lambda: max_cut(nx.DiGraph([(0, 1)])), ValueError, "directed"),
+        (lambda: max_cut(nx.Graph([(0, 1, {"weight": "2"})])), TypeError, r"edge \(0, 1\) is '2'"),
+        (lambda: max_cut(nx.Graph([(0, 1, {"weight": np.nan})])), ValueError, r"edge \(0, 1\) is nan"),
+        (lambda: max_cut(nx.Graph([(0, 1, {"weight": 10**400})])), ValueError, "too large"),
+        (lambda: max_cut(nx.Graph(), time_limit=-1), ValueError, "time_limit"),
+        (lambda: max_cut(nx.Graph(), seed=0.5), TypeError, "seed"),
+        (lambda: max_cut(nx.Graph(), workers=0), ValueError, "workers"),
+        (lambda: ising({}, {(0, 1, 2): 1}), ValueError, "pairs"),
+        (lambda: ising({"a": None}, {}), TypeError, r"h\['a'\]"),
+        (lambda: qubo(np.ones((2, 3))), ValueError, "square"),
+        (lambda: qubo([[0, np.inf], [0, 0]]), ValueError, r"Q\[0, 1\]"),
+    ],
+)
+def test_bad_input_is_named(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
+
+
+def test_published_values(data):
+    tribes = frustration(read_graph(data / "signed" / "highlandtribes.txt"))
+    assert (tribes.index, tribes.optimal) == (7, True)
+    torus = max_cut(read_graph(data / "maxcut" / "G11.txt"))
+    assert (torus.cut, torus.optimal) == (564, True)

@@ -1,0 +1,71 @@
+"""XORSAT and nearest codewords."""
+
+import itertools
+
+import numpy as np
+import pytest
+from brute_force import KINDS, awkward_weights, check_ranking, close, exact
+
+from hypersynth.generic import nearest_codeword, xorsat
+
+
+def words(size):
+    return [np.array(word, int) for word in itertools.product((0, 1), repeat=size)]
+
+
+def total(weights, mask):
+    return sum(exact(weights[at]) for at in np.flatnonzero(mask))
+
+
+def test_xorsat_matches_brute_force():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        A = (rng.random((rng.integers(10), rng.integers(7))) < rng.uniform(0.1, 0.6)).astype(int)
+        b, weights = rng.integers(2, size=len(A)), awkward_weights(rng, len(A), KINDS[seed % 8])
+        values = {tuple(x): total(weights, (A @ x + b) % 2) for x in words(A.shape[1])}
+        result, scale = xorsat(A, b, weights=weights), sum(map(abs, weights))
+        assert close(result.violated_weight, min(values.values())), seed
+        assert close(result.violated_weight, values[tuple(result.assignment)]), seed
+        assert result.optimal or KINDS[seed % 8] == "wide"
+        if seed % 5 == 0:
+            check_ranking(result, values, lambda r: r.violated_weight, lambda r: tuple(r.assignment), scale)
+
+
+def test_nearest_codeword_matches_brute_force():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        H = (rng.random((rng.integers(6), rng.integers(9))) < 0.45).astype(int)
+        llrs = awkward_weights(rng, H.shape[1], KINDS[seed % 8])
+        sizes, received = [abs(llr) for llr in llrs], np.array(llrs) < 0
+        values = {tuple(x): total(sizes, x != received) for x in words(len(llrs)) if not (H @ x % 2).any()}
+        result = nearest_codeword(H, llrs)
+        assert result.optimal and close(values[tuple(result.codeword)], min(values.values())), seed
+        if seed % 5 == 0:
+            check_ranking(result, values, lambda r: r.distance, lambda r: tuple(r.codeword), sum(sizes))
+
+
+@pytest.mark.parametrize(("variables", "equations", "flips"), [(300, 290, 0), (100, 400, 12)])
+def test_xorsat_recovers_a_planted_assignment(variables, equations, flips):
+    rng = np.random.default_rng(0)
+    A = np.array([rng.permutation(variables) < 3 for _ in range(equations)]).astype(int)
+    b = A @ rng.integers(2, size=variables) % 2
+    b[:flips] ^= 1
+    result = xorsat(A, b)
+    assert result.lower_bound <= result.violated_weight == ((A @ result.assignment + b) % 2).sum() <= flips
+    assert all(change is not None for change in result.replacements().values())
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: xorsat([[1, 2]], [0]), r"A\[0, 1\] is 2"),
+        (lambda: xorsat([[1, 1]], [0, 1]), "1 equations"),
+        (lambda: xorsat([[1, 1]], [2]), r"b\[0\] is 2"),
+        (lambda: xorsat([[1, 1]], [1], weights=[1, 1]), "2 entries"),
+        (lambda: nearest_codeword([[1, 1]], [1.0]), "2 columns"),
+        (lambda: nearest_codeword([[1, 1]], [1.0, np.inf]), r"llrs\[1\] is inf"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
