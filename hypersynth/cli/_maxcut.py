@@ -66,7 +66,11 @@ def run(args: argparse.Namespace) -> None:
             from hypersynth.qec._plot_file import save_picture
 
             save_picture(_draw_history(result, os.path.basename(args.file)), args.plot)
-    fields = {"cut": result.cut, "upper_bound": result.upper_bound, "optimal": bool(result.optimal)}
+    fields: dict[str, Any] = {
+        "cut": result.cut,
+        "upper_bound": result.upper_bound,
+        "optimal": bool(result.optimal),
+    }
     if args.json or args.out is None:
         fields["partition"] = [node for node in graph if node in side]
     print_result(fields, as_json=args.json)

@@ -19,6 +19,7 @@ import numpy as np
 
 from hypersynth._batch import Array
 from hypersynth.formats._text import FilePath, excerpt, marked_encoding
+from hypersynth.qec._shots import pack
 
 # Enough shots that a decoder's cost per call vanishes, and few enough for a lively progress bar.
 _CHUNK_SHOTS = 8192
@@ -75,7 +76,7 @@ def write_observables(file: IO[bytes], format: str, chunks: Iterable[Array]) -> 
     """Writes chunks of observable flips, uint8[shots, observables], as they arrive."""
     for flips in _regroup(chunks, 64) if format == "ptb64" else chunks:
         if format == "b8":
-            file.write(_pack(flips).tobytes())
+            file.write(pack(flips).tobytes())
         elif format == "01":
             file.write(np.pad(flips + ord("0"), ((0, 0), (0, 1)), constant_values=ord("\n")).tobytes())
         elif format == "ptb64":
@@ -83,7 +84,7 @@ def write_observables(file: IO[bytes], format: str, chunks: Iterable[Array]) -> 
                 raise ValueError(
                     f"ptb64 holds only whole groups of 64 shots, but {len(flips)} are left over."
                 )
-            file.write(_pack(flips.T).tobytes())
+            file.write(pack(flips.T).tobytes())
         else:
             # Few rows are distinct, so each is formatted once.
             distinct, which = np.unique(flips, axis=0, return_inverse=True)
@@ -128,16 +129,12 @@ class _Source:
     def split(self, packed: Array) -> Shots:
         whole, spare = divmod(self.num_detectors, 8)
         tail = np.unpackbits(packed[:, whole:], axis=1, count=spare + self.num_observables, bitorder="little")
-        return Shots(np.hstack([packed[:, :whole], _pack(tail[:, :spare])]), _pack(tail[:, spare:]))
+        return Shots(np.hstack([packed[:, :whole], pack(tail[:, :spare])]), pack(tail[:, spare:]))
 
     def from_ones(self, count: int, shots: Array, positions: Array) -> Array:
         packed = np.zeros((count, self.width), np.uint8)
         np.bitwise_or.at(packed, (shots, positions >> 3), (1 << (positions & 7)).astype(np.uint8))
         return packed
-
-
-def _pack(bits: Array) -> Array:
-    return np.packbits(bits, axis=-1, bitorder="little")
 
 
 def _regroup(pieces: Iterable[Array], size: int) -> Iterator[Array]:
@@ -203,7 +200,7 @@ def _parse_b8(source: _Source, file: IO[bytes], count: int) -> Iterator[Array]:
 def _parse_ptb64(source: _Source, file: IO[bytes], count: int) -> Iterator[Array]:
     for groups in _records(source, file, 8 * source.bits, max(1, count // 64), "64-shot groups"):
         words = groups.reshape(len(groups), source.bits, 8)
-        shots = [_pack(words[:, :, shot >> 3] & (1 << (shot & 7))) for shot in range(64)]
+        shots = [pack(words[:, :, shot >> 3] & (1 << (shot & 7))) for shot in range(64)]
         yield np.stack(shots, axis=1).reshape(-1, source.width)
 
 
@@ -265,7 +262,7 @@ def _parse_01(source: _Source, file: IO[bytes], count: int) -> Iterator[Array]:
                     raise source.error(f"{excerpt(line)} is not made of 0 and 1", number)
                 if len(line) != source.bits:
                     raise source.error(f"this shot has {len(line)} bits", number)
-        yield _pack(digits.reshape(len(batch), source.bits))
+        yield pack(digits.reshape(len(batch), source.bits))
 
 
 def _parse_sparse_text(source: _Source, file: IO[bytes], count: int) -> Iterator[Array]:
