@@ -2,7 +2,8 @@
 
 import argparse
 import math
-from typing import TYPE_CHECKING
+import sys
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import stim
@@ -80,6 +81,12 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=positive_int, default=1, metavar="N", help="processes (default: 1)")
     parser.add_argument("--seed", type=non_negative_int, default=0, metavar="N", help="(default: 0)")
+
+
+def solver_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments that the flags of `add_solver_arguments` describe."""
+    flags = {name: getattr(args, name) for name in ("time_limit", "seed", "workers")}
+    return flags | {"progress": sys.stderr.isatty()}
 
 
 def open_decoder(args: argparse.Namespace, model: "stim.Circuit | stim.DetectorErrorModel") -> "LibraDecoder":

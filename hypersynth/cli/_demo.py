@@ -6,8 +6,8 @@ from typing import Any
 from hypersynth.cli import _arguments
 from hypersynth.cli._compare import as_table, compare
 
-# Correlated matching makes about 300 errors in these, which puts the improvement many intervals above 1.
-_SHOTS = 150_000
+# Correlated matching makes about 600 errors in these, which fixes the improvement to within a tenth.
+_SHOTS = 300_000
 
 
 def add_parser(subparsers: Any) -> None:

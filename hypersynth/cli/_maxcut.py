@@ -3,7 +3,6 @@
 import argparse
 import csv
 import os
-import sys
 from collections.abc import Hashable, Iterable
 from contextlib import nullcontext
 from typing import IO, Any
@@ -52,13 +51,7 @@ def run(args: argparse.Namespace) -> None:
         encoding=args.encoding,
     )
     with nullcontext() if args.out is None else whole_file(args.out) as out:
-        result = max_cut(
-            graph,
-            time_limit=args.time_limit,
-            seed=args.seed,
-            workers=args.workers,
-            progress=sys.stderr.isatty(),
-        )
+        result = max_cut(graph, **_arguments.solver_options(args))
         side = set(result.partition)
         if out is not None:
             _write_sides(out, graph, side)

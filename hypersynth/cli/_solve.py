@@ -1,7 +1,6 @@
 """`hypersynth solve`: the lightest set of hyperedges with a given syndrome."""
 
 import argparse
-import sys
 from typing import Any
 
 from hypersynth.cli import _arguments
@@ -26,14 +25,7 @@ def run(args: argparse.Namespace) -> None:
 
     g = read_hypergraph(args.file, format=args.format, encoding=args.encoding)
     syndrome = read_syndrome(args.syndrome, g, encoding=args.encoding)
-    result = solve(
-        g,
-        syndrome,
-        time_limit=args.time_limit,
-        seed=args.seed,
-        workers=args.workers,
-        progress=sys.stderr.isatty(),
-    )
+    result = solve(g, syndrome, **_arguments.solver_options(args))
     fields = {
         "weight": result.weight,
         "lower_bound": result.lower_bound,
