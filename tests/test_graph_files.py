@@ -75,6 +75,7 @@ def test_code_pages(read):
         "1\t2 0.5\n  2 3\t-4  # cheap\n",
         "1, 2, 0.5\n2, 3, -4\n",
         "1 2 0,5\n2 3 -4\n",
+        "1 ２ 0.5\n2 3 -4\n",
         "# 3\n1 2 .5\n2 3 -4.\n",
         "My small graph\n1 2 0.5\n2 3 -4\n",
         "Two edges\nu v w\n1 2 0.5\n2 3 -4\n",

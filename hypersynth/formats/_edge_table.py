@@ -102,7 +102,7 @@ def _labels(text: Text, rows: list[Record], sources: list[str], targets: list[st
 
 def _integer_label(spelling: str) -> int | None:
     digits = spelling.removeprefix("-")
-    value = whole_number(digits) if digits.isascii() and not re.match("0[0-9]", digits) else None
+    value = whole_number(digits) if not re.match(r"0\d", digits) else None
     if digits == spelling:
         return value
     return -value if value else None
