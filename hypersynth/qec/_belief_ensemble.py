@@ -14,12 +14,17 @@ from hypersynth.qec._model import Model
 from hypersynth.qec._verdict import UnexplainedError
 from hypersynth.solvers._belief import belief_members
 
+_NOISE = 0.1  # on four circuits, 0.05 and a mixture up to 0.15 did no better
+# The base solution's rival is the gate. On the d=7 colour code, gating a fifth of the shots missed 24% of
+# the errors that the ensemble mends with 2 tries, and 4% with 32.
+_BASE_TRIES = 32
+
 
 class BeliefEnsemble:
     """Each member offers its solution, and the lightest that it met in another class."""
 
     def __init__(self, model: Model, size: int, seed: int) -> None:
-        self._model, self._members = model, belief_members(model.graph, size, seed + 1)
+        self._model, self._members = model, belief_members(model.graph, size, seed + 1, noise=_NOISE)
         self.description = f"up to {size} members of belief propagation with elimination"
 
     def propose(self, members: range, pool: Pool) -> list[Pool]:
@@ -37,7 +42,7 @@ class BeliefBase:
             graph = Hypergraph.from_matrix(
                 graph.incidence[:open_from], weights=graph.weights, observables=graph.observable_matrix
             )
-        (self._member,) = belief_members(graph, 1, seed)
+        (self._member,) = belief_members(graph, 1, seed, noise=0, tries=_BASE_TRIES)
 
     def __call__(self, syndromes: Array) -> Batch:
         return self.with_rivals(syndromes)[0]

@@ -43,7 +43,7 @@ PRESETS = {
     "default": Preset(
         screened=Effort(rounds=((0, 4.5), (2, 3.5), (4, 2.5), (8, 1.5), (16, 0.0)), gate=6.5),
         unscreened=Effort(rounds=((4, 4.5), (8, 3.0), (16, 2.0), (32, 0.0))),
-        belief=Effort(rounds=((0, 9.0), (2, 6.0), (6, 3.0), (16, 0.0)), gate=12.0, max_classes=6),
+        belief=Effort(rounds=((2, 5.0), (6, 2.5), (14, 1.0), (24, 0.0)), gate=10.0, max_classes=6),
         screen_threshold=11.0,
         screen_slack=3.0,
         exact_work=1 << 16,
@@ -53,7 +53,7 @@ PRESETS = {
             rounds=((0, 7.0), (4, 5.0), (12, 3.0), (24, 1.5), (48, 0.0)), gate=10.0, cycle_limit=8.0
         ),
         unscreened=Effort(rounds=((12, 6.0), (24, 4.0), (48, 2.0), (96, 0.0)), max_classes=8),
-        belief=Effort(rounds=((2, 10.0), (8, 6.0), (24, 3.0), (64, 0.0)), gate=20.0, max_classes=8),
+        belief=Effort(rounds=((2, 10.0), (8, 6.0), (24, 3.0), (64, 0.0)), gate=16.0, max_classes=8),
         screen_threshold=15.0,
         screen_slack=5.0,
         exact_work=1 << 24,

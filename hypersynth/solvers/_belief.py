@@ -29,7 +29,7 @@ class BeliefSettings:
     scaling: float = 0.55  # of the messages; short cycles count the same evidence several times
     noise: float = 0.05  # the standard deviation of the logarithm of each weight's perturbation
     breadth: float = 3.0  # how many of the likeliest hyperedges are searched, per vertex
-    tries: int = 2  # how many ways into another class are followed up
+    tries: int = 16  # how many ways into another class are followed up
 
     def __post_init__(self) -> None:
         for field in fields(self):

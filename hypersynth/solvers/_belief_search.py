@@ -8,6 +8,18 @@ import numpy as np
 
 from hypersynth._jit import inline_kernel, kernel
 from hypersynth.solvers._elimination import Tableau, begin, extend
+from hypersynth.solvers._simd import (
+    LANES,
+    add,
+    broadcast,
+    less,
+    load,
+    minimum,
+    multiply,
+    negate_where,
+    store,
+    trailing_zeros,
+)
 
 SOLVED, INFEASIBLE, TOO_NARROW = 0, 1, 2
 
@@ -83,33 +95,48 @@ def _flip(starts: np.ndarray, members: np.ndarray, cycle: int, costs: np.ndarray
 
 
 @kernel
-def _descend(
-    starts: np.ndarray, members: np.ndarray, allowed: np.ndarray, costs: np.ndarray, changes: np.ndarray
-) -> float:
-    """Flips allowed cycles, the best first, while they save weight. Returns the change of weight.
-
-    It leaves in `changes` what flipping each allowed cycle would add.
-    """
-    total = 0.0
-    keys, saving = np.empty(len(allowed), dtype=np.float32), np.empty(len(allowed), dtype=np.uint32)
+def _descend(starts: np.ndarray, members: np.ndarray, count: int, costs: np.ndarray) -> np.ndarray:
+    """Flips cycles, the best first, while they save weight. Returns what flipping each would then add."""
+    changes = np.empty(count)
+    keys, saving = np.empty(count, dtype=np.float32), np.empty(count, dtype=np.uint32)
     for _ in range(_MAX_PASSES):
-        count = 0
-        for cycle in range(len(allowed)):
-            if allowed[cycle]:
-                changes[cycle] = _change(starts, members, cycle, costs)
-                if changes[cycle] < -1e-12 * abs(costs[members[starts[cycle]]]):
-                    keys[count], saving[count] = changes[cycle], cycle
-                    count += 1
-        if count == 0:
+        found = 0
+        for cycle in range(count):
+            changes[cycle] = _change(starts, members, cycle, costs)
+            if changes[cycle] < -1e-12 * abs(costs[members[starts[cycle]]]):
+                keys[found], saving[found] = changes[cycle], cycle
+                found += 1
+        if found == 0:
             break
-        if count > 1:
-            _sort(keys, saving, np.int64(0), count)
-        for k in range(count):
-            change = _change(starts, members, saving[k], costs)
-            if change < 0:
+        if found > 1:
+            _sort(keys, saving, np.int64(0), found)
+        for k in range(found):
+            if _change(starts, members, saving[k], costs) < 0:
                 _flip(starts, members, saving[k], costs)
-                total += change
-    return total
+    return changes
+
+
+@kernel
+def _descend_in_lanes(
+    starts: np.ndarray, members: np.ndarray, cycles: np.ndarray, trials: np.ndarray
+) -> None:
+    """A rougher descent along `cycles`, for the sixteen columns of costs in `trials` at once."""
+    zero, bar = broadcast(0.0), broadcast(-np.inf)
+    for number in range(_MAX_PASSES):
+        lowest = zero
+        for cycle in cycles:
+            low, high = np.uint64(starts[cycle]), np.uint64(starts[cycle + 1])
+            change = zero
+            for k in range(low, high):
+                change = add(change, load(trials, members[k]))
+            lowest, saving = minimum(lowest, change), less(change, bar)
+            if saving:
+                for k in range(low, high):
+                    store(trials, members[k], negate_where(saving, load(trials, members[k])))
+        if not less(lowest, zero):
+            break
+        # Lanes cannot each sort their cycles, so a bar that falls with each pass puts large savings first.
+        bar = multiply(lowest, broadcast(0.9 - 0.3 * number if number < 3 else 0.0))
 
 
 @kernel
@@ -119,36 +146,48 @@ def _improve(
     """The costs of the lightest solution reached, and of the lightest in another class (else the same).
 
     `classes[cycle]` is zero for a cycle that keeps the class. Each of the `tries` cheapest other cycles is
-    flipped in turn, and followed by a descent within the class that it leads to.
+    flipped, and followed by a descent within the class that it leads to.
     """
     count = len(classes)
-    changes, scratch = np.empty(count), np.empty(count)
-    allowed = np.empty(count, dtype=np.bool_)
+    changes = _descend(starts, members, count, costs)
+    keys = np.empty(count, dtype=np.float32)
+    leaving, staying = np.empty(count, dtype=np.uint32), np.empty(count, dtype=np.uint32)
+    num_leaving = 0
     for cycle in range(count):
-        allowed[cycle] = True
-    _descend(starts, members, allowed, costs, changes)
-    for cycle in range(count):
-        allowed[cycle] = classes[cycle] == 0
+        keys[num_leaving], leaving[num_leaving], staying[cycle - num_leaving] = changes[cycle], cycle, cycle
+        num_leaving += classes[cycle] != 0
+    _sort(keys, leaving, np.int64(0), num_leaving)
 
     best, best_change, best_class = costs, 0.0, np.uint64(0)
     rival, rival_change = costs, np.inf
-    for _ in range(tries):
-        chosen, change = -1, np.inf
-        for cycle in range(count):
-            if classes[cycle] and changes[cycle] < change:
-                chosen, change = cycle, changes[cycle]
-        if chosen < 0:
-            break
-        changes[chosen] = np.inf
-        trial = costs.copy()
-        _flip(starts, members, chosen, trial)
-        change += _descend(starts, members, allowed, trial, scratch)
-        if change < best_change:
-            if classes[chosen] != best_class:
-                rival, rival_change = best, best_change
-            best, best_change, best_class = trial, change, classes[chosen]
-        elif change < rival_change and classes[chosen] != best_class:
-            rival, rival_change = trial, change
+    trials = np.empty((len(costs), LANES), dtype=np.float32)
+    for first in range(0, min(tries, num_leaving), LANES):
+        chosen = leaving[first : min(first + LANES, tries, num_leaving)]
+        for position in range(len(costs)):
+            size = min(max(abs(costs[position]), 1e-30), 1e30)
+            store(trials, position, broadcast(size if costs[position] > 0 else -size))
+        for lane in range(len(chosen)):
+            _flip(starts, members, chosen[lane], trials[:, lane])
+        _descend_in_lanes(starts, members, staying[: count - num_leaving], trials)
+
+        added = np.zeros(LANES)  # in full precision, since it decides
+        for position in range(len(costs)):
+            flipped = np.uint64(less(load(trials, position), broadcast(0.0)) ^ 0xFFFF * (costs[position] < 0))
+            while flipped:
+                added[trailing_zeros(flipped)] += costs[position]
+                flipped &= flipped - np.uint64(1)
+        for lane in range(len(chosen)):
+            change, key = added[lane], classes[chosen[lane]]
+            if change < best_change or (change < rival_change and key != best_class):
+                trial = np.empty(len(costs))
+                for position in range(len(costs)):
+                    trial[position] = trials[position, lane]
+                if change >= best_change:
+                    rival, rival_change = trial, change
+                    continue
+                if key != best_class:
+                    rival, rival_change = best, best_change
+                best, best_change, best_class = trial, change, key
     return best, rival
 
 
