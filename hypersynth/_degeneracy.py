@@ -148,7 +148,8 @@ class Cluster:
         pushed = len(heap)
         while heap:
             delta, _, parent, cycle = heapq.heappop(heap)
-            if (combination := parent ^ cycle) not in seen:
+            # A combination lighter than the owner would lead on to a whole plateau of them.
+            if delta >= 0 and (combination := parent ^ cycle) not in seen:
                 seen.add(combination)
                 yield delta, combination
                 for number, step in enumerate(steps, pushed):

@@ -1,4 +1,4 @@
-"""Local moves: every swap of one or two hyperedges of a solution for one or two others.
+"""Local moves: every swap of one hyperedge of a solution, or two nearby ones, for one or two others.
 
 Each hyperedge is hashed as the XOR of a random word per vertex and its class key. What a swap takes
 out and puts in then have equal hashes, so once one entering hyperedge is guessed, the other is a

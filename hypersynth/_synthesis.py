@@ -151,6 +151,18 @@ def weigh_pieces(graph: Hypergraph, first: Batch, second: Batch, split: Splitter
     return Pieces(pair, edges, delta, xor_rows(edges, class_keys(graph)))
 
 
+def join_logicals(pieces: Pieces) -> Pieces:
+    """Makes one piece of each pair's logicals. It is a cycle if the pair's solutions share a class."""
+    number = np.arange(len(pieces.pair))
+    _, first, label = np.unique(
+        np.where(pieces.key != 0, ~pieces.pair, number), return_index=True, return_inverse=True
+    )
+    joins = from_pairs(label, number, (len(first), len(number)))
+    return Pieces(
+        pieces.pair[first], product(joins, pieces.edges), joins @ pieces.delta, xor_rows(joins, pieces.key)
+    )
+
+
 def _best_per_class(
     owner: Array, key: Array, weight: Array, pinned: Array, most: int
 ) -> tuple[Array, Array, bool]:

@@ -12,10 +12,12 @@ from hypersynth._moves import LocalMoves
 
 
 def plain_swaps(g, sets, solution):
-    """Swaps of one or two for one or two that are not made of smaller cycles."""
+    """Swaps of one, or two that a hyperedge bridges, for one or two that are not made of smaller cycles."""
     outside = sorted(set(range(g.num_edges)) - set(solution))
     found = set()
     for leave in (s for n in (1, 2) for s in combinations(solution, n)):
+        if not any(other & sets[leave[0]] and other & sets[leave[-1]] for other in sets):
+            continue
         for enter in (s for n in (1, 2) for s in combinations(outside, n)):
             swap = leave + enter
             null = not xor(sets[e] for e in swap) and not g.class_of(swap)

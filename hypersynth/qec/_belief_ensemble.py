@@ -23,8 +23,9 @@ _BASE_TRIES = 32
 class BeliefEnsemble:
     """Each member offers its solution, and the lightest that it met in another class."""
 
-    def __init__(self, model: Model, size: int, seed: int) -> None:
-        self._model, self._members = model, belief_members(model.graph, size, seed + 1, noise=_NOISE)
+    def __init__(self, model: Model, size: int, seed: int, noise: float = _NOISE, **settings: float) -> None:
+        self._model = model
+        self._members = belief_members(model.graph, size, seed + 1, noise=noise, **settings)
         self.description = f"up to {size} members of belief propagation with elimination"
 
     def propose(self, members: range, pool: Pool) -> list[Pool]:

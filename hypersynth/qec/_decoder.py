@@ -164,7 +164,7 @@ class LibraDecoder:
             raise impossible_shot(0, packed[0]) from None
 
     def explain(self, syndrome: Any) -> Explanation:
-        """The classes, their weights and the cycles kept for one shot, decoded whole. `.plot()` draws them."""
+        """The classes, weights and cycles of one shot, decoded whole. `.plot()` draws them."""
         packed = self._one_shot(syndrome)
         try:
             return explain(self._whole, self._dem, packed)

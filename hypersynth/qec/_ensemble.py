@@ -38,3 +38,23 @@ class UserEnsemble:
     def propose(self, members: range, pool: Pool) -> list[Pool]:
         owner, syndromes = free_problems(self._model, pool)
         return [Pool.of(self._model.graph, self.solve(number, syndromes), owner) for number in members]
+
+
+class MixedEnsemble:
+    """Matchers and belief members in turn, and belief members alone once the matchers run out.
+
+    They err in different ways, and a belief member takes almost no memory.
+    """
+
+    def __init__(self, matchers: Ensemble, count: int, believers: Ensemble) -> None:
+        self._matchers, self._count, self._believers = matchers, count, believers
+        self.description = f"{matchers.description}, and {believers.description}"
+
+    def propose(self, members: range, pool: Pool) -> list[Pool]:
+        start, stop = (self.matchers_among(n, self._count) for n in (members.start, members.stop))
+        rest = range(members.start - start, members.stop - stop)
+        return self._matchers.propose(range(start, stop), pool) + self._believers.propose(rest, pool)
+
+    @staticmethod
+    def matchers_among(members: int, most: int) -> int:
+        return min((members + 1) // 2, most)

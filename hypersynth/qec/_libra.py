@@ -1,4 +1,4 @@
-"""The tuned decoder on one model: a base solution, a search for doubt, and the ensemble where there is any."""
+"""The tuned decoder on one model: a base solution, a search for doubt, and the ensemble where it lies."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,7 +11,7 @@ from hypersynth._hypergraph import edge_vertices
 from hypersynth._synthesis import Pool
 from hypersynth.qec._belief_ensemble import BeliefBase, BeliefEnsemble
 from hypersynth.qec._edges import EdgeSplit
-from hypersynth.qec._ensemble import Ensemble, UserEnsemble
+from hypersynth.qec._ensemble import Ensemble, MixedEnsemble, UserEnsemble
 from hypersynth.qec._matcher import Matcher, MatchingGraph
 from hypersynth.qec._matching_ensemble import Complementary, MatchingEnsemble
 from hypersynth.qec._model import Model
@@ -21,6 +21,8 @@ from hypersynth.qec._screen import Paths, Screen
 from hypersynth.qec._spans import Scope, Spans, gather
 from hypersynth.qec._verdict import Doubts, Trace
 
+# Beside matchers, belief members do best when they differ more from each other than they would alone.
+_BESIDE_MATCHERS = {"noise": 0.12, "sweeps": 5, "scaling": 0.45}
 _RIVALS = 3  # pairs of sides tried for one problem
 _ENTRIES_AT_ONCE = 1 << 20  # of members' solutions; bounds the memory of synthesis, to about 300 MB
 
@@ -28,7 +30,8 @@ _ENTRIES_AT_ONCE = 1 << 20  # of members' solutions; bounds the memory of synthe
 class Libra:
     """Chooses its members from the model's structure.
 
-    - Matching suits it and its boundaries tell the classes apart: the screen, then forced matchers.
+    - Matching suits it and its boundaries tell the classes apart: the screen, then forced matchers
+      and belief members.
     - Matching suits it, but a loop flips an observable: free matchers, the first few as the gate.
     - Otherwise: belief propagation with elimination.
 
@@ -40,22 +43,30 @@ class Libra:
         self.split = split = EdgeSplit(model)
         self._base: Callable[[Array], Batch]
         self._screen = None
+        self.matchers: MatchingEnsemble | None = None
         if split.obstacle:
             self._base, effort = BeliefBase(model, options.seed, open_from), preset.belief
         else:
             self._base, effort = Matcher(MatchingGraph(split, open_from=open_from)), preset.unscreened
-            if split.sides:
+            if split.sides and preset.screen:
                 self._screen, effort = Screen(split, split.sides), preset.screened
                 self._complementary = Complementary(split)
         if size := options.ensemble_size or len(options.members or ()):
             effort = effort.resized(size)
+        size = effort.rounds[-1][0]
         ensemble: Ensemble
         if options.members:
             ensemble = UserEnsemble(model, options.members)
         elif split.obstacle:
-            ensemble = BeliefEnsemble(model, effort.rounds[-1][0], options.seed)
+            ensemble = BeliefEnsemble(model, size, options.seed)
         else:
-            ensemble = MatchingEnsemble(split, effort, options.seed, forced=split.sides is not None)
+            count = size if effort.matchers is None else MixedEnsemble.matchers_among(size, effort.matchers)
+            ensemble = self.matchers = MatchingEnsemble(
+                split, count, effort, options.seed, forced=bool(self._screen)
+            )
+            if count < size:
+                believers = BeliefEnsemble(model, size - count, options.seed, **_BESIDE_MATCHERS)
+                ensemble = MixedEnsemble(ensemble, count, believers)
         self.rounds = Rounds(model.graph, ensemble, effort, options.decision)
         self.description = ensemble.description + (f", since {split.obstacle}" if split.obstacle else "")
 
@@ -128,7 +139,7 @@ class Libra:
     def _screened(
         self, screen: Screen, base: Batch, scope: Scope, layer: Array
     ) -> tuple[Array, Pool, Pool, Doubts]:
-        """Each problem's shot, its part of the base solution, its rivals, and the doubts too small to be problems."""
+        """Each problem's shot, its part of the base solution and its rivals; and the lesser doubts."""
         preset, sides = self._preset, self._complementary.sides
         paths = screen(base, preset.screen_threshold, preset.screen_slack)
         near = paths.cost < preset.screen_threshold
@@ -137,6 +148,16 @@ class Libra:
         small = Doubts.of(
             far.shot, sides.key[far.source] ^ sides.key[far.target], preset.screen_confidence * far.cost
         )
+
+        # Where the screen met no path, the odds are those of an empty shot, or of a path just out of its reach.
+        unmet = (
+            np.flatnonzero(np.bincount(paths.shot, minlength=base.shape[0]) == 0)
+            if screen.key
+            else far.shot[:0]
+        )
+        reach = preset.screen_threshold + preset.screen_slack * screen.typical_weight
+        odds = np.full(len(unmet), min(screen.distance, preset.screen_confidence * reach))
+        small = Doubts.join([small, Doubts.of(unmet, np.full(len(unmet), screen.key, np.uint64), odds)])
 
         paths = Paths(*(column[near] for column in paths))
         spans, span = gather(paths, self._block_of_side[paths.source], scope)

@@ -36,13 +36,15 @@ def perturbed_matchers(
 class MatchingEnsemble:
     """Matchers, forced into each class in doubt or left free."""
 
-    def __init__(self, split: EdgeSplit, effort: Effort, seed: int, *, forced: bool) -> None:
+    def __init__(self, split: EdgeSplit, size: int, effort: Effort, seed: int, *, forced: bool) -> None:
         self._forced, self._graph = forced, MatchingGraph(split, forced=forced)
-        self._members = perturbed_matchers(
-            self._graph, effort.rounds[-1][0], seed, effort.sigmas, effort.correlated
-        )
+        self._members = perturbed_matchers(self._graph, size, seed, effort.sigmas, effort.correlated)
         kind = "forced into each class in doubt" if forced else "free to choose their class"
         self.description = f"up to {len(self._members)} perturbed correlated matchers, {kind}"
+
+    def adopt(self, other: "MatchingEnsemble") -> None:
+        """Uses the members of a model with the same hyperedges."""
+        self._graph, self._members = other._graph, other._members
 
     def release(self) -> None:
         for member in self._members:

@@ -42,7 +42,7 @@ class Paper:
         self._ensemble: Ensemble = (
             UserEnsemble(model, options.members)
             if options.members
-            else MatchingEnsemble(split, Effort(rounds=((self.size, 0.0),)), options.seed, forced=False)
+            else MatchingEnsemble(split, self.size, Effort(rounds=()), options.seed, forced=False)
         )
         self._synthesis = Synthesis(model.graph, max_classes=_MAX_CLASSES)
         self.description = self._ensemble.description

@@ -15,14 +15,15 @@ class Effort:
     # A round of no members settles only shots that keep their class.
     rounds: tuple[tuple[int, float], ...]
     gate: float = inf  # a shot keeps its base prediction if the first rival is this much heavier
+    matchers: int | None = None  # the most members that are matchers; the rest use belief propagation
     sigmas: tuple[float, ...] = (log(2), log(4))  # of matchers' log-normal perturbations, in turn
     correlated: bool = True
     local_moves: bool = True
     cycle_limit: float = 7.0  # near cycles that add more weight are not summed
     max_classes: int = 4
     # These scale log odds into calibrated ones: the ensemble's, and the gap of a shot that passed the gate.
-    confidence: float = 0.85
-    gate_confidence: float = 0.85
+    confidence: float = 0.9
+    gate_confidence: float = 0.75
 
     def resized(self, size: int) -> Self:
         return replace(self, rounds=(*(entry for entry in self.rounds[:-1] if entry[0] < size), (size, 0.0)))
@@ -33,15 +34,22 @@ class Preset:
     screened: Effort  # matchers forced into each class, behind the screen
     unscreened: Effort  # free matchers, or the user's members: the first round is the gate
     belief: Effort
-    screen_threshold: float
-    screen_slack: float
-    screen_confidence: float = 0.7  # scales the cost of a path over the threshold into log odds
+    screen: bool = True  # without it, the first round of `unscreened` is the gate
+    screen_threshold: float  # a shot whose cheapest path costs this much keeps its base prediction
+    screen_slack: float  # typical edges by which a path may pass the threshold on its way
+    screen_confidence: float = 0.55  # scales the cost of a path over the threshold into log odds
     exact_work: int  # models are summed exactly if that takes at most this many steps a shot
 
 
+_MILD = (log(2), log(3))  # forced matchers need less noise than free ones: ln 4 and ln 8 did worse
+
+# On hard shots at d=7, four matchers with twelve belief members decided as well as 48 matchers, in under
+# half the time. docs/benchmarks/surface.md has what each step adds.
 PRESETS = {
     "default": Preset(
-        screened=Effort(rounds=((0, 4.5), (2, 3.5), (4, 2.5), (8, 1.5), (16, 0.0)), gate=6.5),
+        screened=Effort(
+            rounds=((0, 4.5), (2, 3.5), (6, 2.5), (12, 1.2), (24, 0.0)), gate=7.0, matchers=6, sigmas=_MILD
+        ),
         unscreened=Effort(rounds=((4, 4.5), (8, 3.0), (16, 2.0), (32, 0.0))),
         belief=Effort(rounds=((2, 5.0), (6, 2.5), (14, 1.0), (24, 0.0)), gate=10.0, max_classes=6),
         screen_threshold=11.0,
@@ -50,11 +58,11 @@ PRESETS = {
     ),
     "accurate": Preset(
         screened=Effort(
-            rounds=((0, 7.0), (4, 5.0), (12, 3.0), (24, 1.5), (48, 0.0)), gate=10.0, cycle_limit=8.0
+            rounds=((2, 7.0), (6, 4.5), (16, 2.5), (32, 1.0), (64, 0.0)), gate=16.0, matchers=10, sigmas=_MILD
         ),
         unscreened=Effort(rounds=((12, 6.0), (24, 4.0), (48, 2.0), (96, 0.0)), max_classes=8),
         belief=Effort(rounds=((2, 10.0), (8, 6.0), (24, 3.0), (64, 0.0)), gate=16.0, max_classes=8),
-        screen_threshold=15.0,
+        screen_threshold=17.0,
         screen_slack=5.0,
         exact_work=1 << 24,
     ),

@@ -12,7 +12,7 @@ from hypersynth._decomposition import split_components
 from hypersynth._degeneracy import NearCycles
 from hypersynth._hypergraph import Hypergraph
 from hypersynth._moves import LocalMoves
-from hypersynth._synthesis import Pool, Synthesis, weigh_pieces
+from hypersynth._synthesis import Pool, Synthesis, join_logicals, weigh_pieces
 from hypersynth.qec._ensemble import Ensemble
 from hypersynth.qec._presets import Effort
 from hypersynth.qec._verdict import Doubts, Trace
@@ -137,6 +137,7 @@ class Rounds:
             return Ranking.of(pool, -pool.weight)
         row, other = _all_pairs(pool, seen)
         pieces = weigh_pieces(self.graph, pool.solutions[row], seen.solutions[other], split_components)
+        pieces = join_logicals(pieces)
         near = (pieces.key == 0) & (pieces.delta < self.effort.cycle_limit)
         owner, edges = np.r_[swaps[0], row[pieces.pair[near]]], stack([swaps[1], pieces.edges[near]])
         cycles = NearCycles.of(self.graph.weights, pool.solutions, owner, edges)

@@ -4,7 +4,7 @@ Forcing matching into the other class costs eight times as much as matching itse
 for the cheapest simple path from one side to another instead, at costs relative to the solution:
 
 - an edge of the solution costs minus what removing it saves;
-- an edge that forms a hyperedge with a lone edge of the solution costs the difference of their weights;
+- an edge that forms a hyperedge with an edge of the solution costs the difference of their weights;
 - any other edge costs its weight.
 
 With negative costs that problem is NP-hard, so the search is a heuristic: it corrects labels, never
@@ -17,11 +17,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from hypersynth._batch import Array, Batch, offsets
+from hypersynth._batch import Array, Batch, from_pairs, offsets
 from hypersynth._jit import kernel
 from hypersynth.qec._edges import EdgeSplit, Sides
 
 _FAR = 1e9
+# Added where an edge's partner is not lone. At d=7, counting such edges at this price halved the errors
+# that the screen let through, for the same share of shots passed on.
+_UNSURE = 1.0
 
 
 class Paths(NamedTuple):
@@ -89,6 +92,13 @@ class Screen:
             float(np.average(weight, weights=np.exp(weight.min() - weight))) if len(edges) else 0.0
         )
 
+        # The lightest logical error, and the key of its class.
+        exits = outer[rank[outer] > 0]
+        lengths = np.r_[label[0][ends[exits, 0]] + weight[exits], np.inf]
+        self.distance = float(lengths.min())
+        target = side[exits[lengths.argmin()]] if len(exits) else None
+        self.key = 0 if target is None else sides.key[target] ^ sides.key[target - sides.rank[target]]
+
     def __call__(self, solutions: Batch, threshold: float, slack: float) -> Paths:
         """Each shot's paths under the threshold, or if it has none, its cheapest other path met.
 
@@ -116,9 +126,15 @@ def _changes(split: EdgeSplit, edges: Array) -> tuple[Array, ...]:
     halves = counts[whole] == 2
     lone, joined = part[halves].reshape(-1, 2)[:, ::-1].ravel(), part[halves]
     added = np.maximum(weights[whole[halves]] - weights[lone], 0)
-    holder, edge, cost = np.r_[whole, lone], np.r_[part, joined], np.r_[-saved, added]
     number = np.full(len(weights), -1)
     number[edges] = np.arange(len(edges))
+    useful = (number[joined] >= 0) & (added < weights[joined])
+    lone, joined, added = lone[useful], joined[useful], added[useful]
+    # The half of a hyperedge offers what it would as a lone edge, in case the path takes the other half.
+    offers = from_pairs(lone, np.arange(len(lone)), (len(weights), len(lone)))
+    half, offer = offers[part[halves]].nonzero()
+    holder = np.r_[whole, lone, whole[halves][half]]
+    edge, cost = np.r_[part, joined, joined[offer]], np.r_[-saved, added, added[offer] + _UNSURE]
     used = (number[edge] >= 0) & (cost < weights[edge])
     return _grouped(holder[used], len(weights), number[edge[used]], cost[used])
 

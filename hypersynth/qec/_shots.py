@@ -35,7 +35,7 @@ def check_width(shots: Array, num_detectors: int, packed: bool) -> None:
     size, width = (num_detectors + 7) // 8, shots.shape[1]
     if packed and (width != size or shots.dtype == bool):
         raise ValueError(
-            f"bit-packed shots of {num_detectors} detectors need {size} bytes each, not {width} of {shots.dtype}"
+            f"packed shots of {num_detectors} detectors need {size} bytes, not {width} of {shots.dtype}"
         )
     if not packed and width != num_detectors:
         hint = ". If they are bit-packed, pass bit_packed_shots=True" if width == size else ""

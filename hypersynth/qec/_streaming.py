@@ -52,8 +52,8 @@ class StreamingDecoder:
         events = checked_bits(as_events(events, "events", 1)[None], first_detector=self._pushed)[0]
         if self._pushed + len(events) > self._num_detectors:
             raise ValueError(
-                f"{len(events)} more events after {self._pushed} pass the model's {self._num_detectors} detectors; "
-                "reset() starts another shot"
+                f"{len(events)} more events after {self._pushed} pass the model's "
+                f"{self._num_detectors} detectors; reset() starts another shot"
             )
         if len(events):
             self._waiting.append(events.copy())

@@ -125,7 +125,7 @@ def _digest(*arrays: Array) -> bytes:
 
 
 class Timeline:
-    """`order`, if not None, lists the model's detectors in order of time. All else is numbered in that order."""
+    """`order`, unless None, lists the model's detectors in order of time. All else counts in that order."""
 
     def __init__(
         self, root: _Block, num_detectors: int, num_observables: int, order: Array | None = None

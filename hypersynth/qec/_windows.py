@@ -32,7 +32,7 @@ _SHORTEST = 24  # layers; no model with fewer is worth cutting
 _ALWAYS_LONG = 1000  # layers
 # What a model that varies in time keeps built, in hyperedges: about 1 GB of each.
 _WINDOWS_KEPT = 600_000
-_ENSEMBLES_KEPT = 250_000
+_ENSEMBLES_KEPT = 600_000
 _SIMILAR = 0.5  # root mean square difference of weights; the members' own noise is 0.7 to 1.4
 
 
@@ -61,7 +61,7 @@ class Windowed:
         self.timeline, self._dem, self._preset, self._options = timeline, dem, preset, options
         self.core, self.length = _shape(scale)
         self.unseen = timeline.unseen()
-        self._windows: OrderedDict[tuple[object, ...], Window] = OrderedDict()
+        self._windows: OrderedDict[tuple[object, ...], tuple[Window, MatchingEnsemble | None]] = OrderedDict()
         self._ensembles: dict[tuple[object, ...], list[tuple[Array, MatchingEnsemble]]] = {}
         self._built: OrderedDict[MatchingEnsemble, int] = OrderedDict()
         first = Run(self, 0).window()
@@ -71,29 +71,30 @@ class Windowed:
     def window(self, layers: list[Layer], is_last: bool) -> Window:
         key = (is_last, *layers)
         if key not in self._windows:
-            self._windows[key] = window = Window(layers, is_last, self._preset, self._options)
-            self._share_members(window, tuple(layer.structure for layer in layers))
+            window = Window(layers, is_last, self._preset, self._options)
+            self._windows[key] = window, self._share_matchers(window, [layer.structure for layer in layers])
             while len(self._windows) > max(4, _WINDOWS_KEPT // max(window.model.graph.num_edges, 1)):
                 self._windows.popitem(last=False)
         self._windows.move_to_end(key)
-        window = self._windows[key]
-        if isinstance(ensemble := window.engine.rounds.ensemble, MatchingEnsemble):
-            self._built[ensemble] = window.model.graph.num_edges
-            self._built.move_to_end(ensemble)
+        window, matchers = self._windows[key]
+        if matchers:
+            self._built[matchers] = window.model.graph.num_edges
+            self._built.move_to_end(matchers)
             while len(self._built) > 4 and sum(self._built.values()) > _ENSEMBLES_KEPT:
                 self._built.popitem(last=False)[0].release()
         return window
 
-    def _share_members(self, window: Window, structure: tuple[bytes, ...]) -> None:
-        """Members only propose, so those of a window with the same hyperedges and like weights serve."""
-        rounds, weights = window.engine.rounds, window.model.graph.weights
-        if isinstance(rounds.ensemble, MatchingEnsemble):
-            known = self._ensembles.setdefault((rounds.ensemble.description, *structure), [])
-            for theirs, ensemble in known:
+    def _share_matchers(self, window: Window, structure: list[bytes]) -> MatchingEnsemble | None:
+        """Matchers only propose, so those of a window with the same hyperedges and like weights serve."""
+        matchers, weights = window.engine.matchers, window.model.graph.weights
+        if matchers:
+            known = self._ensembles.setdefault((matchers.description, *structure), [])
+            for theirs, shared in known:
                 if np.sum((theirs - weights) ** 2) <= _SIMILAR**2 * len(weights):
-                    rounds.ensemble = ensemble
-                    return
-            known.append((weights, rounds.ensemble))
+                    matchers.adopt(shared)
+                    return shared
+            known.append((weights, matchers))
+        return matchers
 
     def verdict(self, packed: Array) -> Verdict:
         run, doubts = Run(self, len(packed)), [unseen_doubts(self.unseen, len(packed))]
