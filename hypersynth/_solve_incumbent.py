@@ -57,11 +57,11 @@ class Incumbent:
         inputs = Pool.of(self._graph, solutions, np.zeros(count, np.int64), pinned=pinned)
         leaves = self._pools + [inputs[np.array([row])] for row in range(count)]
         pool = self._synthesis.merge_all(leaves) if len(leaves) > 1 else inputs
+        self._pools = [pool]
         # Sums of very unequal weights round, so the inputs are weighed again, exactly.
         for solution in stack([pool.solutions[:1], solutions]).toarray():
             if (cost := self.cost_of(solution)) < self.cost:
-                self._pools, self.best, self.cost = [pool], solution, cost
-        self._pools = [pool]
+                self.best, self.cost = solution, cost
         known = stack([self.runners_up, solutions, pool.solutions])
         known = known[np.sort(np.unique(xor_rows(known, self._words), return_index=True)[1])]
         self.runners_up = known[np.argsort(known @ self._graph.weights, kind="stable")[:_RUNNERS_UP]]

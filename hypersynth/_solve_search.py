@@ -20,6 +20,7 @@ from hypersynth.solvers._circuits import MOST_EDGES, any_solution, circuits, lon
 from hypersynth.solvers._contraction import solve_disputed
 from hypersynth.solvers._covering import covering_bound
 from hypersynth.solvers._integer_program import branch_and_bound
+from hypersynth.solvers._loading import load_annealing, load_belief_and_moves
 from hypersynth.solvers._matching import Joins
 from hypersynth.solvers._run import Run
 
@@ -36,6 +37,7 @@ _BELIEFS = (
 _PATIENCE, _MOST_ROUNDS = 3, 24  # without a time limit: rounds with no gain, and rounds in all
 _ALWAYS_BRANCH, _EVER_BRANCH = 80, 5000  # hyperedges: without a time limit, and with one
 _NODES = 500
+_MOST_EQUATIONS = 20_000  # of XORSAT: beyond this, one elimination may take minutes, and annealing goes alone
 _RIVALS = 32  # changes of class that are tried after an exact solution
 
 
@@ -95,7 +97,8 @@ class Search:
         if start is None:
             from hypersynth.solvers._elimination import check_feasible
 
-            return bool(check_feasible(self._graph, self._syndrome[None]))
+            check_feasible(self._graph, self._syndrome[None])  # raises, and names the vertices
+            raise AssertionError("the two eliminations disagree")
         best = lightest_combination(self._graph.weights, start, cycles, 2**21)
         if best is not None:
             self._add_exact(best, 0.0)
@@ -113,9 +116,12 @@ class Search:
     def _rounds(self) -> None:
         """Belief propagation, annealing where there are moves for it, local moves, then contraction."""
         graph, found, clock = self._graph, self._found, self._run.clock
+        clock.load(load_belief_and_moves)
+        clock.load(load_annealing)
         lone = lone_edges(graph)
         if (lone[self._syndrome] >= 0).all():
             self._add(from_rows([lone[self._syndrome]], graph.num_edges))
+        if (lone >= 0).all():
             self._member_seconds = 4e-12 * graph.num_vertices**3  # elimination, on random sparse equations
         bound, anneals, stale = covering_bound(graph, self._syndrome), None, 0
         for number in count():
@@ -145,6 +151,9 @@ class Search:
     def _believe(self, stream: int, size: int) -> bool:
         """Runs fresh belief-propagation members, and says whether there was time for any."""
         from hypersynth.solvers._belief import BeliefMember
+
+        if self._graph.num_vertices > _MOST_EQUATIONS and (lone_edges(self._graph) >= 0).all():
+            return False
 
         def job(seed: int, settings: dict[str, float]) -> Batch | None:
             member = partial(BeliefMember, self._graph, seed=seed, breadth=20.0, **settings)

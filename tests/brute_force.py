@@ -57,7 +57,7 @@ def close(a, b, scale=0):
 
 
 def check_ranking(result, values, value_of, key_of, scale=0):
-    """`values` maps every solution to its cost. The result and all its alternatives must list them in order."""
+    """`values` maps every solution to its cost. The result and its alternatives list them in order."""
     found = [result, *result.alternatives(len(values) + 3)]
     assert sorted(map(key_of, found), key=list(values).index) == list(values)
     for each, expected in zip(found, sorted(values.values()), strict=True):

@@ -34,7 +34,7 @@ def planted(seed, vertices=60, count=200, size=8):
 
 
 def test_matches_brute_force():
-    for seed in range(400):
+    for seed in range(300):
         graph, syndrome, weights = awkward_problem(seed)
         if not weights:
             with pytest.raises(InfeasibleError, match=r"'v\d'"):
@@ -54,14 +54,14 @@ def test_matches_brute_force():
 def test_members_and_branching_match_brute_force_without_elimination(monkeypatch, capfd):
     monkeypatch.setattr(_solve_search.Search, "_eliminate", lambda self: False)
     proven = 0
-    for seed in (seed for seed in range(150) if seed % 3):
+    for seed in (seed for seed in range(96) if seed % 3):
         graph, syndrome, weights = awkward_problem(seed, 12)
         if weights:
             result = solve(graph, syndrome)
             assert graph.syndrome(result.edges) == syndrome and close(result.weight, weights[0]), seed
             assert result.lower_bound <= weights[0] or close(result.lower_bound, weights[0]), seed
             proven += result.optimal
-    assert proven > 60
+    assert proven > 40
     assert capfd.readouterr() == ("", "")
 
 

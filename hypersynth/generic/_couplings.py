@@ -74,7 +74,7 @@ class Couplings:
         return sp.csr_array((np.ones(2 * len(edges), bool), entries), shape=(self.size, len(self.u)))
 
     def merged(self) -> tuple["Couplings", float]:
-        """The same problem without loops and parallel edges, and the cost that every solution pays besides."""
+        """The same problem without loops and parallel edges, and what every solution pays besides."""
         loops = self.u == self.v
         low, high = np.minimum(self.u, self.v)[~loops], np.maximum(self.u, self.v)[~loops]
         pairs, pair = np.unique(low * self.size + high, return_inverse=True)

@@ -1,7 +1,7 @@
 """The common form of max-cut, Ising, QUBO and frustration: each edge has a cost, of either sign, if cut."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from hypersynth.solvers._run import Run
 
 @dataclass(frozen=True)
 class Cut:
-    """The edges that are cut, a bound on the value in the user's terms, and whether it proves the cut best."""
+    """The edges that are cut, a bound on the value in the user's terms, and whether it is a proof."""
 
     edges: Array
     bound: float
@@ -35,11 +35,17 @@ def cheapest_cut(
     value: Callable[[Array], float],
     weights: Weights,
     sense: int = 1,
+    links: int = 0,
 ) -> Cut:
-    """`value` scores a mask of cut edges from `weights`. It rises with the cost, or falls if `sense` is -1."""
+    """`value` scores a mask of cut edges from `weights`. `sense` is -1 if it falls as cost rises.
+
+    The first `links` edges only tie variables to a reference node. Those that cost nothing are left out of
+    the search, where they would hide a lattice.
+    """
     problem = Couplings(size, *ends, np.abs(costs), costs < 0)
     ideal = value(np.zeros(len(costs), bool)) + sense * float(costs[costs < 0].sum())
-    outcome = best_sides(problem, run, name, lambda cost: ideal + sense * cost)
+    searched = problem.only((costs != 0) | (np.arange(len(costs)) >= links))
+    outcome = replace(best_sides(searched, run, name, lambda cost: ideal + sense * cost), problem=problem)
     sides = outcome.sides()
     cut, gap, cost = sides[ends[0]] ^ sides[ends[1]], outcome.gap, problem.cost(sides)
     best = value(cut)

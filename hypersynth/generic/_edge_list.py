@@ -53,7 +53,8 @@ _Parts = tuple[list[Any], list[tuple[Any, ...]], list[Any], dict[Any, Any]]
 
 
 def _networkx(graph: Any, weight: Hashable | None) -> _Parts:
-    rows = list(graph.edges(data=True, keys=True) if graph.is_multigraph() else graph.edges(data=True))
+    view = graph.edges(data=True, keys=True) if graph.is_multigraph() else graph.edges(data=True)
+    rows = list(iter(view))  # given the view itself, list would walk it once more for its length
     positions = {node: place for node, place in graph.nodes(data="pos") if place is not None}
     return list(graph), [row[:-1] for row in rows], [row[-1].get(weight) for row in rows], positions
 

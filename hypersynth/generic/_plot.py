@@ -49,28 +49,19 @@ class GraphAnswer(Answer):
 
             ax = pyplot.subplots(layout="constrained")[1]
         curves, size = _curves(graph, places), min(1.0, 12 / np.sqrt(len(places) + 1))
-        ax.add_collection(
-            LineCollection(list(curves[~self._mask]), colors="0.75", linewidths=size, label="other edges")
-        )
-        ax.add_collection(
-            LineCollection(list(curves[self._mask]), colors="tab:blue", linewidths=2.5 * size, label=chosen)
-        )
+        layers = [(~self._mask, "other edges", "0.75", 1.0), (self._mask, chosen, "tab:blue", 2.5)]
         for number, other in enumerate(others):
             cost = self._landscape.weights @ (other._mask.astype(int) - self._mask)
-            style = {
-                "colors": _COLOURS[number % len(_COLOURS)],
-                "linewidths": 7 * size,
-                "alpha": 0.45,
-                "zorder": 1,
-            }
-            label = (
-                f"alternative {number + 1}: {cost:.4g} worse"
-                if abs(cost) > 1e-12
-                else f"alternative {number + 1}: as good"
-            )
-            ax.add_collection(LineCollection(list(curves[other._mask != self._mask]), label=label, **style))
+            label = f"alternative {number + 1}: " + (f"{cost:.4g} worse" if cost else "as good")
+            layers.append((other._mask != self._mask, label, _COLOURS[number % len(_COLOURS)], 7.0))
+        for edges, label, colour, width in layers:
+            lines = LineCollection(list(curves[edges]), colors=colour, linewidths=width * size, label=label)
+            if width > 2.5:  # a halo, behind the edges themselves
+                lines.set(alpha=0.45, zorder=1)
+            ax.add_collection(lines)
         fills = ["black" if node in filled else "white" for node in graph.nodes]
-        ax.scatter(*places.T, s=30 * size**2, c=fills, edgecolors="black", linewidths=0.6 * size, zorder=3)
+        x, y = places.T
+        ax.scatter(x, y, s=30 * size**2, c=fills, edgecolors="black", linewidths=0.6 * size, zorder=3)
         for node, place in zip(graph.nodes if len(places) <= _MOST_NAMED else (), places, strict=False):
             ax.annotate(str(node), tuple(place), xytext=(4, 4), textcoords="offset points", parse_math=False)
         ax.set(title=title, aspect="equal")

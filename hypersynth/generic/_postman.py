@@ -69,8 +69,8 @@ def postman(
     listed = as_edge_list(graph, weight)
     for edge in np.flatnonzero(listed.weights.floats < 0)[:1]:
         raise ValueError(
-            f"edge {listed.edges[edge]!r} has the negative weight {listed.weights.floats[edge]:g}, so no route "
-            "is shortest: walking it to and fro shortens any."
+            f"edge {listed.edges[edge]!r} has the negative weight {listed.weights.floats[edge]:g}, "
+            "so no route is shortest: walking it to and fro shortens any."
         )
     degrees = np.bincount(np.r_[listed.u, listed.v], minlength=len(listed.nodes))
     component = component_labels(len(listed.nodes), listed.u, listed.v)[listed.u]

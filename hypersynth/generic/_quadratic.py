@@ -1,5 +1,6 @@
 """Ising models and QUBO. One extra node stands for -1 or 0, and a variable is up when cut off from it."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -96,16 +97,28 @@ def qubo(
     """
     run = Run(time_limit, seed, workers, progress)
     model = _from_dicts({}, Q, "Q", 0) if isinstance(Q, Mapping) else _from_matrix(Q)
-    size, halves = len(model.variables), model.weights.floats / 2
-    # x y = (x + y - [x != y]) / 2, which also holds where y is x.
-    links = np.bincount(np.r_[model.first, model.second], np.r_[halves, halves], size)
+    size, weights = len(model.variables), model.weights.floats
     ends = np.r_[np.arange(size), model.first], np.r_[np.full(size, size), model.second]
-    return _minimise(model, ends, np.r_[links, np.where(model.first == model.second, 0, -halves)], run)
+
+    def cut_costs(halves: Array) -> Array:
+        """x y = (x + y - [x != y]) / 2, which also holds where y is x."""
+        links = np.bincount(np.r_[model.first, model.second], np.r_[halves, halves], size)
+        return np.r_[links, np.where(model.first == model.second, 0, -halves)]
+
+    # A penalty above all rewards together is never paid, and its digits would swamp theirs in the links.
+    rewards = -weights[weights < 0].sum()
+    ceiling = 2.0 ** (math.frexp(rewards)[1] + 1)
+    return _minimise(model, ends, cut_costs(weights / 2), run, cut_costs(np.minimum(weights, ceiling) / 2))
 
 
-def _minimise(model: _Polynomial, ends: tuple[Array, Array], costs: Array, run: Run) -> EnergyResult:
-    size = len(model.variables) + 1
-    found = cheapest_cut(size, ends, costs, run, name="energy", value=model.energy, weights=model.weights)
+def _minimise(
+    model: _Polynomial, ends: tuple[Array, Array], costs: Array, run: Run, tamed: Array | None = None
+) -> EnergyResult:
+    """`tamed` are costs with the same optimum, to search in place of `costs`."""
+    size, searched = len(model.variables) + 1, costs if tamed is None else tamed
+    found = cheapest_cut(
+        size, ends, searched, run, name="energy", value=model.energy, weights=model.weights, links=size - 1
+    )
     describe = partial(_describe, model)
     return Landscape(
         found.edges, costs, model.variables, found.near_cycles, describe, found.bound, found.proven, True

@@ -1,5 +1,6 @@
 """Two greedy searches for short cycles: the faces of a lattice, and frustrated cycles for a bound."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,13 @@ def packing_bound(problem: Couplings, broken: Array) -> float:
     lengths = (3, 4, 5, 7, problem.size)
     steps = _PACKING_STEPS // (len(lengths) * max(len(edges), 1))
     return sum(_pack(walk, edges, unpaid, room, longest, steps) for longest in lengths)
+
+
+@cache
+def load_kernels() -> None:
+    edge = Couplings(2, np.array([0]), np.array([1]), np.ones(1), np.ones(1, bool))
+    short_faces(edge)
+    packing_bound(edge, edge.apart)
 
 
 @kernel

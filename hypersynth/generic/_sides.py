@@ -5,7 +5,6 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
@@ -15,11 +14,15 @@ from hypersynth.generic._population import breed
 from hypersynth.generic._reduction import Reduction
 from hypersynth.generic._spin_synthesis import SpinSynthesis
 from hypersynth.generic._surface import Surface, find_surface
+from hypersynth.solvers._annealing import Annealer
 from hypersynth.solvers._buckets import lightest_combination
+from hypersynth.solvers._clock import Clock
+from hypersynth.solvers._loading import load_annealing
 from hypersynth.solvers._precision import common_unit, settle
 from hypersynth.solvers._run import Run
 
 _RUNNERS_UP = 12
+_QUICK_SWEEPS = 30  # so that even the shortest time limit gives a local optimum
 _MATCHING_PATIENCE = 24  # members with no gain, without a time limit
 _MATCHING_WORK = 5000  # a matching member takes about as long as sweeping its edges this often
 
@@ -61,35 +64,37 @@ class _Part:
             self.bound = self.cost
             return []
         self.raise_bound(reduction.offset)
-        surface = find_surface(self.problem, run.clock)
+
+        from hypersynth.generic._short_cycles import load_kernels
+
+        run.clock.load(load_annealing)
+        run.clock.load(load_kernels)
+        quick = Annealer(core.weights, core.stars).anneal(core.apart, _QUICK_SWEEPS, run.rng(stream), Clock())
+        self.offer(reduction.expand(core.sides(quick[0])))
+        surface = None if self.proven else find_surface(self.problem, run.clock)
         searches = [] if surface is None else [self._match(surface, run, stream)]
         if surface is None or surface.loops > 2:
             searches.append(self._anneal(reduction, run, stream + 1))
         return searches
 
     def _match(self, surface: Surface, run: Run, stream: int) -> _Steps:
-        problem, synthesis, work = (
-            self.problem,
-            SpinSynthesis(self.problem),
-            len(self.problem.u) * _MATCHING_WORK,
-        )
-        sides, bound, proven = surface.relax(run.clock)
+        problem, clock = self.problem, run.clock
+        synthesis, work = SpinSynthesis(problem), len(problem.u) * _MATCHING_WORK
+        sides, bound, proven = surface.relax(clock)
         self.offer(sides)
         self.raise_bound(bound)
         if proven:
             self.bound = self.cost
         yield sides, work
-        stale = 0
-        for number in count():
-            if stale >= (_MATCHING_PATIENCE if surface.loops else 1) and not (
-                run.clock.limited and surface.loops
-            ):
-                return
-            before, rng = self.cost, run.rng(stream, number)
-            member = surface.member(rng, run.clock)
+        patience = 1 if not surface.loops else math.inf if clock.limited else _MATCHING_PATIENCE
+        rng, stale = run.rng(stream, 2), 0
+        if surface.has_time(clock):
+            yield problem.sides(surface.settle(problem.broken(sides), rng)), work
+        while stale < patience and surface.has_time(clock, 2):
+            before, member = self.cost, surface.member(rng, clock)
             self.runners_up.append(member)
             merged = synthesis.best_of([problem.broken(self.sides), problem.broken(member)])
-            yield problem.sides(merged if run.clock.expired() else surface.settle(merged, rng)), work
+            yield problem.sides(surface.settle(merged, rng) if surface.has_time(clock) else merged), work
             self.raise_bound(bound)
             stale = stale + 1 if self.cost == before else 0
 
@@ -99,8 +104,12 @@ class _Part:
         core, packed, least = reduction.core, 0, math.inf
         for step, (broken, work) in enumerate(breed(core, run, stream)):
             yield reduction.expand(core.sides(broken)), work
-            # A packing is likeliest to prove a solution that is already the best, so it is tried again, rarely.
-            if step >= 4 * packed and (cost := core.weights @ broken) < least and run.clock.remaining() > 0.3:
+            # A packing can only prove a solution that is optimal, so it is tried again now and then.
+            if (
+                step >= 4 * packed
+                and (cost := float(core.weights @ broken)) < least
+                and run.clock.remaining() > 0.3
+            ):
                 packed, least = step + 1, cost
                 self.raise_bound(reduction.offset + packing_bound(core, broken))
 
@@ -141,6 +150,7 @@ def best_sides(problem: Couplings, run: Run, name: str, score: Callable[[float],
     reduction = Reduction(problem, keep_faces=True)
     start = reduction.core.greedy_sides()
     parts = [_Part(nodes, part, start[nodes]) for nodes, part in reduction.core.components()]
+    parts.sort(key=lambda part: -len(part.problem.u))
 
     def report() -> None:
         run.report(name, score(reduction.offset + math.fsum(part.cost for part in parts)))
@@ -149,7 +159,7 @@ def best_sides(problem: Couplings, run: Run, name: str, score: Callable[[float],
         report()
         queue: list[tuple[float, int, _Part, _Steps]] = []
         for number, part in enumerate(parts):
-            if not part.proven and not run.clock.expired():
+            if not part.proven and (number == 0 or not run.clock.expired()):
                 queue += [(0.0, 2 * number + n, part, s) for n, s in enumerate(part.plan(run, 2 * number))]
         report()
         # Turns go by work per edge, not by the clock, so that a run can be repeated.

@@ -15,9 +15,12 @@ from scipy.sparse.csgraph import dijkstra
 from hypersynth._batch import Array
 from hypersynth.generic._couplings import Couplings
 from hypersynth.solvers._clock import Clock
+from hypersynth.solvers._loading import load_matching
 from hypersynth.solvers._matching import Joins
 
-_PLANARITY_SECONDS_PER_EDGE = 1e-4  # networkx's test, with room to spare
+# Steps that cannot be cut short start only if they should end in time.
+_FACES_SECONDS_PER_EDGE = 8e-6  # with the first matching
+_PLANARITY_SECONDS_PER_EDGE = 1e-4
 
 
 class Surface:
@@ -29,9 +32,12 @@ class Surface:
         self.problem, self._joins = problem, Joins(count, ends)
         self._dual = replace(problem, size=count + 1, u=ends[:, 0], v=ends[:, 1])
         self._frustrated = self._joins.syndrome(problem.apart)
+        self._matching_seconds = 0.0
         self.closed = bool((faces >= 0).all())
-        tree = problem.forest(problem.weights)
-        self.loops = len(self._left_over(tree, problem.weights))  # cycles that the faces do not generate
+        self._tree = problem.forest(-problem.weights)
+        self.loops = len(
+            self._left_over(self._tree, problem.weights)
+        )  # cycles that the faces do not generate
 
     def _left_over(self, tree: Array, lengths: Array) -> Array:
         """The edges in neither `tree` nor a spanning forest of the faces, with `lengths` as low as can be."""
@@ -40,23 +46,27 @@ class Surface:
 
     def relax(self, clock: Clock) -> tuple[Array, float, bool]:
         """The sides nearest to the best matching, a bound, and whether those sides are proven optimal."""
-        problem = self.problem
+        clock.load(load_matching)
+        problem, began = self.problem, clock.elapsed()
         broken, gap = self._joins.lightest(problem.weights, self._frustrated, clock)
-        sides = problem.clusters(problem.forest(-problem.weights), broken)[1]
+        self._matching_seconds = clock.elapsed() - began
+        sides = problem.clusters(self._tree, broken)[1]
         valid = np.array_equal(problem.broken(sides), broken)
         return sides, float(problem.weights[broken].sum()) - gap, valid and not gap
+
+    def has_time(self, clock: Clock, matchings: int = 1) -> bool:
+        return clock.remaining() > 2 * matchings * self._matching_seconds
 
     def member(self, rng: np.random.Generator, clock: Clock, passes: int = 3) -> Array:
         """Good sides, from a matching that is forced through a random place and then left to settle."""
         broken = self._joins.rematch(self._shaken(rng), self.problem.apart, np.ones_like(self.problem.apart))
         for _ in range(passes):
-            broken = self.settle(broken, rng)
-            if clock.expired():
-                break
-        return self.problem.sides(broken)
+            if self.has_time(clock):
+                broken = self.settle(broken, rng)
+        return self.problem.clusters(self._tree, broken)[1]
 
     def settle(self, broken: Array, rng: np.random.Generator) -> Array:
-        """The best solution that agrees with `broken` along short loops around the handles, at a random place.
+        """The best solution that agrees with `broken` along short loops around the handles, anywhere.
 
         Where `broken` has the wrong parity around a loop, one edge of that loop is changed.
         """
@@ -88,6 +98,8 @@ def find_surface(problem: Couplings, clock: Clock) -> Surface | None:
     nodes, edges = problem.size, len(problem.u)
     few = 4 + isqrt(nodes) // 4
     if edges > 3 * (nodes + few):  # Euler's formula rules it out
+        return None
+    if edges * _FACES_SECONDS_PER_EDGE > clock.remaining():
         return None
     surface = Surface(problem, short_faces(problem))
     # Short cycles can be wrong about a planar graph: a triangle may enclose nodes, and a face may be long.

@@ -84,7 +84,9 @@ def xorsat(
             return given.total(cut[size:] ^ wanted)
 
         signed = np.where(flipped, -costs, costs)
-        cut = cheapest_cut(size + 1, ends, signed, run, name="violated weight", value=value, weights=given)
+        cut = cheapest_cut(
+            size + 1, ends, signed, run, name="violated weight", value=value, weights=given, links=size
+        )
         best, find_cycles, bound, proven = cut.edges ^ flipped, cut.near_cycles, cut.bound, cut.proven
     else:
         graph = Hypergraph.from_matrix(sparse.hstack([matrix, sparse.eye_array(equations)]), weights=costs)

@@ -73,7 +73,6 @@ class Annealer:
             sweep(words, self._indptr, self._edges, self._weights, self._halves, noise, temperatures, state)
 
         per_call = max(_ENTRIES_PER_CALL // self.work_per_sweep, 1)
-        run(np.zeros(0, np.float32))  # so that compiling is not taken for the pace of a sweep
         spared = _SPARED_SHARE * clock.remaining() if clock.limited else 0.0
         progress, done, began = 0.0, 0, time.perf_counter()
         while progress < 1 and (remaining := clock.remaining() - spared) > 0:
@@ -83,7 +82,7 @@ class Annealer:
             points = progress + stride * np.arange(min(per_call, sweeps))
             run(self.temperatures(points[points < 1]))
             progress, done = points[-1] + stride, done + len(points)
-        run(np.zeros(_QUENCH_SWEEPS, np.float32))
+        run(np.full(_QUENCH_SWEEPS, self.temperatures(np.ones(1))[0] / 100))
         states = np.array([(words & np.uint32(1 << lane)) != 0 for lane in range(REPLICAS)])
         return states[np.argsort([self._all_weights @ state for state in states], kind="stable")]
 

@@ -3,6 +3,9 @@
 import math
 import numbers
 import time
+from collections.abc import Callable
+
+_SEARCH_SHARE = 0.98  # the rest of a time limit is for the step under way, and for building the result
 
 
 class Clock:
@@ -14,22 +17,31 @@ class Clock:
                 raise TypeError(f"time_limit must be a number of seconds or None, not {time_limit!r}")
             if not time_limit >= 0:
                 raise ValueError(f"time_limit must be zero or more seconds, not {time_limit!r}")
-        self.limit = math.inf if time_limit is None else float(time_limit)
+        self._limit = math.inf if time_limit is None else float(time_limit) * _SEARCH_SHARE
         self._start = time.perf_counter()
         self._stopped = False
+        self._for_loading = self._limit / 2
 
     @property
     def limited(self) -> bool:
-        return math.isfinite(self.limit)
+        return math.isfinite(self._limit)
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._start
 
     def remaining(self) -> float:
-        return 0.0 if self._stopped else max(self.limit - self.elapsed(), 0.0)
+        return 0.0 if self._stopped else max(self._limit - self.elapsed(), 0.0)
 
     def expired(self) -> bool:
         return self.remaining() <= 0
+
+    def load(self, loader: Callable[[], None]) -> None:
+        """Loads or compiles code. That cannot be cut short, so the search keeps half its time regardless."""
+        began = self.elapsed()
+        loader()
+        taken = self.elapsed() - began
+        self._limit += max(taken - self._for_loading, 0)
+        self._for_loading = max(self._for_loading - taken, 0)
 
     def stop(self) -> None:
         self._stopped = True

@@ -30,6 +30,8 @@ def branch_and_bound(
     syndrome, count = matrix @ paid % 2, matrix.shape[0]
     allowed = sizes <= cost
     scale = max(sizes[sizes > 0].min(), cost / _WIDEST_RANGE)
+    # HiGHS does not hear Ctrl-C, so under a long time limit its turns start short.
+    seconds = min(0.9 * clock.remaining(), max(3.0, clock.elapsed() / 2)) if clock.limited else math.inf
     answer = milp(
         np.r_[np.where(allowed, sizes, 0) / scale, np.zeros(count)],
         constraints=LinearConstraint(
@@ -37,7 +39,7 @@ def branch_and_bound(
         ),
         integrality=1,
         bounds=Bounds(0, np.r_[allowed, np.diff(matrix.indptr) // 2]),
-        options={"node_limit": nodes, "mip_rel_gap": 0, "time_limit": 0.9 * clock.remaining()},
+        options={"node_limit": nodes, "mip_rel_gap": 0, "time_limit": seconds},
     )
     if answer.x is not None:
         other = answer.x[: len(free)] > 0.5

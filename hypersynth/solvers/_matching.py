@@ -17,14 +17,19 @@ from hypersynth.solvers._circuits import MOST_EDGES, circuits
 from hypersynth.solvers._clock import Clock
 from hypersynth.solvers._precision import common_unit, settle
 
-LARGEST_WEIGHT = 2**24 - 1  # PyMatching keeps whole weights up to here as they are
+_LARGEST_WEIGHT = 2**24 - 1  # PyMatching keeps whole weights up to here as they are
 _MOST_EXACT_TERMINALS = 120  # networkx matches this many in about a second
 _OTHER_DETOURS = 400
+_MOST_EXACT_DETOURS = 200  # more are matched once each, with rounded weights
 _DETOUR_WORK = 1_000_000  # edges matched in all, when near cycles are asked for: a few seconds
 
 
+def _rounded(weights: Array) -> Array:
+    return np.rint(weights / (weights.max(initial=0) or 1) * _LARGEST_WEIGHT)
+
+
 class Joins:
-    """A graph whose edge e joins ends[e, 0] and ends[e, 1]. Vertex `size` is the boundary: it has no parity."""
+    """A graph whose edge e joins ends[e, 0] and ends[e, 1]. Vertex `size`, the boundary, has no parity."""
 
     def __init__(self, size: int, ends: Array) -> None:
         self.size, self.ends = size, ends
@@ -48,14 +53,14 @@ class Joins:
         odd = np.bincount(component[:-1][syndrome], minlength=self.size + 1) % 2 == 1
         odd[component[-1]] = False
         for culprit in np.flatnonzero(odd)[:1]:
-            names = some(labels[v] for v in np.flatnonzero(syndrome & (component[:-1] == culprit)))
+            names = some(labels[v] for v in np.flatnonzero(syndrome & (component[:-1] == culprit)).tolist())
             raise InfeasibleError(
                 f"No solution exists: a connected component holds an odd number of the {noun} to be paired "
                 f"({names}), and no edge leads out of it."
             )
 
     def match(self, whole_weights: Array, syndrome: Array) -> Array:
-        """The lightest solution for whole weights from 0 to LARGEST_WEIGHT, as a mask."""
+        """The lightest solution for whole weights from 0 to _LARGEST_WEIGHT, as a mask."""
         from pymatching import Matching
 
         solution = np.zeros(len(self.ends), bool)
@@ -74,8 +79,7 @@ class Joins:
     def rematch(self, weights: Array, solution: Array, free: Array) -> Array:
         """The lightest solution, up to rounding, that differs from `solution` only on the `free` edges."""
         part, result = Joins(self.size, self.ends[free]), solution.copy()
-        scaled = weights[free] / (weights[free].max(initial=0) or 1) * LARGEST_WEIGHT
-        result[free] = part.match(np.rint(scaled), part.syndrome(solution[free]))
+        result[free] = part.match(_rounded(weights[free]), part.syndrome(solution[free]))
         return result
 
     def lightest(self, weights: Array, syndrome: Array, clock: Clock) -> tuple[Array, float]:
@@ -83,10 +87,10 @@ class Joins:
         given, sizes = weights < 0, np.abs(weights)
         syndrome = syndrome ^ self.syndrome(given)
         unit = common_unit(sizes)
-        if unit is not None and sizes.max(initial=0) / unit <= LARGEST_WEIGHT:
+        if unit is not None and sizes.max(initial=0) / unit <= _LARGEST_WEIGHT:
             return self.match(np.rint(sizes / unit), syndrome) ^ given, 0.0
 
-        solution = self.match(np.rint(sizes / sizes.max() * LARGEST_WEIGHT), syndrome)
+        solution = self.match(_rounded(sizes), syndrome)
         gap = self._gap(sizes, solution, unit)
         # Rounding may have hidden the light edges. Keep the heavy ones as they are, and look closer.
         finer = sizes < sizes.max() / 2**10
@@ -161,10 +165,10 @@ class Joins:
         stars = sparse.csr_array(
             (np.ones(len(flat), bool), (flat, np.arange(len(flat)) // 2)), shape=(self.size + 1, len(paid))
         )
-        found = []
+        found, exact = [], len(edges) <= _MOST_EXACT_DETOURS
         for edge in edges.tolist():
             reach = max(_DETOUR_WORK // len(edges), 100)
-            while (cycle := self._detour(sizes, paid, edge, self._around(stars, edge, reach))) is None:
+            while (cycle := self._detour(sizes, paid, edge, self._around(stars, edge, reach), exact)) is None:
                 reach *= 4
             found.append(cycle)
         return from_rows(found, len(paid))
@@ -184,7 +188,7 @@ class Joins:
             seen |= fresh
         return np.array(sorted(near))
 
-    def _detour(self, weights: Array, solution: Array, edge: int, near: Array) -> Array | None:
+    def _detour(self, weights: Array, solution: Array, edge: int, near: Array, exact: bool) -> Array | None:
         near = np.r_[edge, near[near != edge]]
         vertices, ends = np.unique(self.ends[near], return_inverse=True)
         rest = Joins(len(vertices), ends[1:])
@@ -192,5 +196,10 @@ class Joins:
         if component[ends[0, 0]] != component[ends[0, 1]]:
             return None
         syndrome = Joins(len(vertices), ends).syndrome(np.r_[True, solution[near[1:]]])
-        other, _ = rest.lightest(weights[near[1:]], syndrome, Clock(None if len(near) < 100 else 0))
+        sizes = weights[near[1:]]
+        other = (
+            rest.lightest(sizes, syndrome, Clock(0 if len(near) > 100 else None))[0]
+            if exact
+            else rest.match(_rounded(sizes), syndrome)
+        )
         return near[np.r_[True, other != solution[near[1:]]]]

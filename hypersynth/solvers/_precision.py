@@ -15,7 +15,7 @@ def common_unit(weights: Array) -> float | None:
     for parts in (1, 2**6):  # exact in binary, however many digits they have
         if sizes[-1] <= 2**62 / parts and (sizes * parts == np.rint(sizes * parts)).all():
             return float(np.gcd.reduce((sizes * parts).astype(np.int64))) / parts
-    for base in (1.0, float(sizes[0])):
+    for base in (1.0, float(sizes[0]), float(f"1e{max(math.floor(math.log10(sizes[0])), -300)}")):
         for digits in range(10):
             if float(sizes[-1]) / base * 10**digits > 2**40:
                 break

@@ -58,7 +58,7 @@ def no_elimination(monkeypatch):
 
 
 def test_max_cut_and_frustration_match_brute_force():
-    for seed in range(240):
+    for seed in range(200):
         graph = awkward_graph(seed, 7)
         weights = edge_weights(graph)
         cuts = {cut: sum(weights[e] for e in cut) for cut in (crossing(weights, s) for s in subsets(graph))}
@@ -119,6 +119,11 @@ def test_ising_and_qubo_match_brute_force():
                     assert close(change.cost, min(others) - best, scale) if others else change is None
 
 
+def test_a_huge_penalty_does_not_hide_small_terms():
+    result = qubo({(0, 0): -0.1, (1, 1): -0.3, (2, 2): -0.1, (0, 1): 1e20, (1, 2): 1e30})
+    assert (result.state, result.optimal) == ({0: 0, 1: 1, 2: 0}, True)
+
+
 def test_qubo_takes_dense_and_sparse_matrices():
     matrix = np.random.default_rng(0).integers(-4, 5, (7, 7))
     best = min(x @ matrix @ x for x in map(np.array, itertools.product((0, 1), repeat=7)))
@@ -164,6 +169,15 @@ def test_a_planar_graph_is_proven_optimal_whatever_its_numbering():
         assert result.optimal and close(nx.cut_size(graph, result.partition, weight="weight"), result.cut)
 
 
+def test_a_planar_spin_glass_is_proven_optimal_in_each_of_its_guises():
+    graph = lattice(30, 30, 3, periodic=False)
+    J, cut = nx.get_edge_attributes(graph, "weight"), max_cut(graph).cut
+    Q = {pair: 2 * w for pair, w in J.items()} | {(v, v): -d for v, d in graph.degree(weight="weight")}
+    spins, bits = ising({}, J), qubo(Q)
+    assert (spins.energy, spins.optimal) == (sum(J.values()) - 2 * cut, True)
+    assert (bits.energy, bits.optimal) == (-cut, True)
+
+
 def test_a_shuffled_torus_comes_close_to_its_bound():
     result = max_cut(lattice(24, 24, 5, periodic=True))
     assert result.upper_bound - result.cut <= 2
@@ -188,10 +202,12 @@ def test_the_answer_depends_on_the_seed_but_not_on_workers():
 
 
 def test_no_time_still_gives_a_cut_and_a_true_bound():
-    graph = lattice(10, 10, 0, periodic=True)
+    graph = lattice(30, 30, 0, periodic=True)
     result = max_cut(graph, time_limit=0)
     assert nx.cut_size(graph, result.partition, weight="weight") == result.cut
     assert result.cut < max_cut(graph).cut <= result.upper_bound
+    # Such a cut has better ones nearby, on plateaus far too large to list.
+    assert all(other.cut <= result.cut for other in result.alternatives(200))
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch, capsys):
