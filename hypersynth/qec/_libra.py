@@ -1,6 +1,7 @@
 """The tuned decoder on one model: a base solution, a search for doubt, and the ensemble where it lies."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +46,8 @@ class Libra:
         self._screen = None
         self.matchers: MatchingEnsemble | None = None
         if split.obstacle:
-            self._base, effort = BeliefBase(model, options.seed, open_from), preset.belief
+            self._base = BeliefBase(model, options.seed, open_from)
+            effort = replace(preset.belief, gate=preset.belief.gate + self._base.gate_allowance())
         else:
             self._base, effort = Matcher(MatchingGraph(split, open_from=open_from)), preset.unscreened
             if split.sides and preset.screen:
@@ -149,7 +151,7 @@ class Libra:
             far.shot, sides.key[far.source] ^ sides.key[far.target], preset.screen_confidence * far.cost
         )
 
-        # Where the screen met no path, the odds are those of an empty shot, or of a path just out of its reach.
+        # Where the screen met no path, the odds are an empty shot's, or those of a path just out of reach.
         unmet = (
             np.flatnonzero(np.bincount(paths.shot, minlength=base.shape[0]) == 0)
             if screen.key

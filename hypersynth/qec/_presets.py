@@ -33,7 +33,7 @@ class Effort:
 class Preset:
     screened: Effort  # matchers forced into each class, behind the screen
     unscreened: Effort  # free matchers, or the user's members: the first round is the gate
-    belief: Effort
+    belief: Effort  # its gate is widened to suit the model: see `BeliefBase.gate_allowance`
     screen: bool = True  # without it, the first round of `unscreened` is the gate
     screen_threshold: float  # a shot whose cheapest path costs this much keeps its base prediction
     screen_slack: float  # typical edges by which a path may pass the threshold on its way
@@ -48,11 +48,11 @@ _MILD = (log(2), log(3))  # forced matchers need less noise than free ones: ln 4
 PRESETS = {
     "default": Preset(
         screened=Effort(
-            rounds=((0, 4.5), (2, 3.5), (6, 2.5), (12, 1.2), (24, 0.0)), gate=7.0, matchers=6, sigmas=_MILD
+            rounds=((0, 5.0), (2, 3.8), (6, 2.7), (12, 1.2), (24, 0.0)), gate=8.0, matchers=6, sigmas=_MILD
         ),
         unscreened=Effort(rounds=((4, 4.5), (8, 3.0), (16, 2.0), (32, 0.0))),
-        belief=Effort(rounds=((2, 5.0), (6, 2.5), (14, 1.0), (24, 0.0)), gate=10.0, max_classes=6),
-        screen_threshold=11.0,
+        belief=Effort(rounds=((2, 5.0), (6, 2.5), (14, 1.0), (24, 0.0)), gate=4.5, max_classes=6),
+        screen_threshold=12.0,
         screen_slack=3.0,
         exact_work=1 << 16,
     ),
@@ -61,7 +61,7 @@ PRESETS = {
             rounds=((2, 7.0), (6, 4.5), (16, 2.5), (32, 1.0), (64, 0.0)), gate=16.0, matchers=10, sigmas=_MILD
         ),
         unscreened=Effort(rounds=((12, 6.0), (24, 4.0), (48, 2.0), (96, 0.0)), max_classes=8),
-        belief=Effort(rounds=((2, 10.0), (8, 6.0), (24, 3.0), (64, 0.0)), gate=16.0, max_classes=8),
+        belief=Effort(rounds=((2, 10.0), (8, 6.0), (24, 3.0), (64, 0.0)), gate=11.0, max_classes=8),
         screen_threshold=17.0,
         screen_slack=5.0,
         exact_work=1 << 24,
