@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from scipy.special import expit
 
-from hypersynth._batch import Array, Batch
+from hypersynth._batch import Array, Batch, from_rows, product
 from hypersynth._errors import InfeasibleError
-from hypersynth._hypergraph import Hypergraph
+from hypersynth._hypergraph import Hypergraph, edge_vertices
 from hypersynth._synthesis import Pool
 from hypersynth.qec._ensemble import free_problems
 from hypersynth.qec._model import Model
@@ -18,6 +19,10 @@ _NOISE = 0.1  # on four circuits, 0.05 and a mixture up to 0.15 did no better
 # The base solution's rival is the gate. On the d=7 colour code, gating a fifth of the shots missed 24% of
 # the errors that the ensemble mends with 2 tries, and 4% with 32.
 _BASE_TRIES = 32
+# Five circuits needed gates of about 5, 8, 9, 15 and 17 to catch nearly all mendable shots, and their first
+# rivals were too heavy by 0.1, 0.3, 0.4, 1.7 and 2.3 on average. This times the square root fits that.
+_ALLOWANCE = 8.5
+_TRIAL_SHOTS = 128
 
 
 class BeliefEnsemble:
@@ -43,7 +48,25 @@ class BeliefBase:
             graph = Hypergraph.from_matrix(
                 graph.incidence[:open_from], weights=graph.weights, observables=graph.observable_matrix
             )
+        self._graph, self._seed = graph, seed
         (self._member,) = belief_members(graph, 1, seed, noise=0, tries=_BASE_TRIES)
+
+    def gate_allowance(self) -> float:
+        """How far to widen the gate, because the first rival is heavier than the lightest one.
+
+        That depends on the model, so it is measured on shots drawn from it, against three more members.
+        """
+        graph, rng = self._graph, np.random.default_rng(self._seed)
+        chances = expit(-graph.weights)
+        errors = [np.flatnonzero(rng.random(graph.num_edges) < chances) for _ in range(_TRIAL_SHOTS)]
+        syndromes = product(from_rows(errors, graph.num_edges), edge_vertices(graph)).toarray()
+        base, rival = (Pool.of(graph, batch) for batch in self.with_rivals(syndromes))
+        lightest = rival.weight
+        for member in belief_members(graph, 3, self._seed + 1, noise=_NOISE):
+            for found in (Pool.of(graph, batch) for batch in member.with_rivals(syndromes)):
+                lightest = np.where(found.key != base.key, np.minimum(lightest, found.weight), lightest)
+        excess = (rival.weight - lightest)[rival.key != base.key]
+        return _ALLOWANCE * float(np.sqrt(excess.sum() / max(len(excess), 1)))
 
     def __call__(self, syndromes: Array) -> Batch:
         return self.with_rivals(syndromes)[0]
