@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import stim
@@ -17,10 +17,8 @@ from hypersynth.qec._mechanisms import Mechanisms, load_dem
 from hypersynth.qec._presets import DECISIONS, Options, preset_named
 from hypersynth.qec._shots import as_events, check_width, checked_bits, checked_bytes, pack, unpack
 from hypersynth.qec._verdict import UnexplainedError, impossible_shot
-
-if TYPE_CHECKING:
-    from hypersynth.qec._whole import Whole
-    from hypersynth.qec._windows import Windowed
+from hypersynth.qec._whole import Whole
+from hypersynth.qec._windows import Windowed, plan_windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,9 +194,7 @@ class LibraDecoder:
         self._start()
 
     @cached_property
-    def _whole(self) -> "Whole":
-        from hypersynth.qec._whole import Whole
-
+    def _whole(self) -> Whole:
         return self._core if isinstance(self._core, Whole) else Whole(Mechanisms.of(self._dem), self._options)
 
     def _one_shot(self, syndrome: Any) -> Array:
@@ -229,15 +225,11 @@ class LibraDecoder:
             yield slice(start, start + size), answer
 
 
-def build_core(dem: stim.DetectorErrorModel, options: Options) -> "Whole | Windowed":
-    # Imported here because they load numba, which `import hypersynth.qec` can do without.
-    from hypersynth.qec._whole import Whole
-    from hypersynth.qec._windows import plan_windows
-
+def build_core(dem: stim.DetectorErrorModel, options: Options) -> Whole | Windowed:
     return plan_windows(dem, options) or Whole(Mechanisms.of(dem), options)
 
 
-def _decode_chunk(core: "Whole | Windowed", task: tuple[int, Array, bool]) -> tuple[Array, ...]:
+def _decode_chunk(core: Whole | Windowed, task: tuple[int, Array, bool]) -> tuple[Array, ...]:
     start, packed, soft = task
     try:
         flips, doubts = core.verdict(packed)

@@ -7,6 +7,7 @@ matching more correlations, and treats decomposed and undecomposed models alike.
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
@@ -174,7 +175,7 @@ class EdgeSplit:
                 self._touched[mine].indices.reshape(-1, size), np.full(len(mine), self.boundary)
             ]
             edge_at = {}
-            for i, j in zip(*np.triu_indices(size + 1, 1), strict=True):
+            for i, j in combinations(range(size + 1), 2):
                 code = detectors[:, i] * stride + detectors[:, j]
                 at = np.searchsorted(codes, code)
                 edge_at[i, j] = np.where(codes[at] == code, edges[at], -1)

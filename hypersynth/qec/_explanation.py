@@ -14,11 +14,10 @@ from hypersynth._hypergraph import edge_vertices
 from hypersynth._synthesis import weigh_pieces
 from hypersynth.qec._shots import unpack
 from hypersynth.qec._verdict import Trace
+from hypersynth.qec._whole import Whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from hypersynth.qec._whole import Whole
 
 Hyperedges = tuple[tuple[int, ...], ...]  # each as its detectors
 
@@ -78,7 +77,7 @@ class Explanation:
 _DROPPED_SHOWN = 30
 
 
-def explain(whole: "Whole", dem: stim.DetectorErrorModel, packed: Array) -> Explanation:
+def explain(whole: Whole, dem: stim.DetectorErrorModel, packed: Array) -> Explanation:
     model, graph, trace = whole.model, whole.model.graph, Trace()
     answer = whole.solution(packed, trace)
     base = cast(Batch, trace.base)

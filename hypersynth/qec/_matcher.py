@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pymatching
 import stim
+from scipy import sparse
 
 from hypersynth._batch import (
     Array,
@@ -114,9 +115,7 @@ class MatchingGraph:
     def check(self, targets: Array) -> None:
         """Refuses odd parity in a component with no boundary."""
         if self._closed.nnz:
-            fired = from_pairs(
-                *np.nonzero(targets[:, : self.num_detectors]), (len(targets), self.num_detectors)
-            )
+            fired = sparse.csr_array(targets[:, : self.num_detectors])
             for row in product(fired, self._closed).nonzero()[0][:1]:
                 raise UnexplainedError(int(row))
 
@@ -147,7 +146,7 @@ class Matcher:
         """One solution for each row of bool[k, nodes]."""
         self.graph.check(targets)
         nothing, correlated = np.zeros((0, 2), np.int64), self._correlated
-        busy = targets.any(axis=1)
+        busy = np.asarray(targets.any(axis=1))
         if not busy.any():
             return self.graph.join([nothing] * len(targets))
         if self._matching is None:

@@ -16,7 +16,7 @@ from hypersynth.qec._matching_ensemble import Complementary, MatchingEnsemble
 from hypersynth.qec._mechanisms import Mechanisms, load_dem
 from hypersynth.qec._model import Model
 from hypersynth.qec._presets import DECISIONS, Effort, Options
-from hypersynth.qec._rounds import Ranking, lightest_per_class
+from hypersynth.qec._rounds import Ranking, in_parts, lightest_per_class
 from hypersynth.qec._shots import unpack
 from hypersynth.qec._verdict import Doubts, Trace
 
@@ -25,7 +25,6 @@ _ENSEMBLE_SIZE = 100
 _HEAP = 30
 _EXACT_CYCLES = 9  # a component of more independent cycles is summed to second order
 _MAX_CLASSES = 8
-_ENTRIES_AT_ONCE = 1 << 23
 
 
 class Paper:
@@ -71,8 +70,7 @@ class Paper:
         found: dict[tuple[str, int], tuple[list[Batch], list[Doubts]]] = {
             (decision, size): ([base.solutions[hard[:0]]], [easy]) for decision in decisions for size in sizes
         }
-        step = max(1, _ENTRIES_AT_ONCE // (max(sizes) * (8 + base.solutions.nnz // max(shots, 1))))
-        for some in np.split(hard, range(step, len(hard), step)) if len(hard) else ():
+        for some in in_parts(hard, base, max(sizes)):
             start = lightest_per_class(Pool.join([base[some], others[np.isin(owner, some)]]))
             members = self._ensemble.propose(range(max(sizes)), start)
             for variant, ranking in self._rank(start, members, decisions, sizes):

@@ -17,6 +17,7 @@ from hypersynth.qec._ensemble import Ensemble
 from hypersynth.qec._presets import Effort
 from hypersynth.qec._verdict import Doubts, Trace
 
+_ENTRIES_AT_ONCE = 1 << 21  # of members' solutions; synthesis then holds a few hundred megabytes
 _HOPELESS = 20.0  # a class this much heavier than the lightest is dropped
 
 
@@ -41,12 +42,14 @@ class Ranking(NamedTuple):
         second = np.r_[self.score, 0][first + 1]
         return np.where(np.diff(np.r_[first, len(self.score)]) > 1, self.score[first] - second, np.inf)
 
-    def alternatives(self) -> tuple[Batch, Array]:
+    def alternatives(self, confidence: float = 1.0) -> tuple[Batch, Array]:
         """For each class that lost: how it differs from the winner, and by what log odds."""
         winner = run_leaders(self.pool.owner)
         lost = np.flatnonzero(winner != np.arange(len(winner)))
         solutions = self.pool.solutions
-        return solutions[lost] != solutions[winner[lost]], self.score[winner[lost]] - self.score[lost]
+        return solutions[lost] != solutions[winner[lost]], confidence * (
+            self.score[winner[lost]] - self.score[lost]
+        )
 
     def disputed(self) -> Batch:
         """For each owner with a rival class, how its first two differ."""
@@ -142,6 +145,12 @@ class Rounds:
         owner, edges = np.r_[swaps[0], row[pieces.pair[near]]], stack([swaps[1], pieces.edges[near]])
         cycles = NearCycles.of(self.graph.weights, pool.solutions, owner, edges)
         return Ranking.of(pool, bethe_log_sums(cycles, len(pool)) - pool.weight)
+
+
+def in_parts(problems: Array, base: Pool, members: int) -> list[Array]:
+    """Splits problems so that the members' solutions for one part fit in memory."""
+    step = max(1, _ENTRIES_AT_ONCE // (members * (8 + base.solutions.nnz // max(len(base), 1))))
+    return [problems[start : start + step] for start in range(0, len(problems), step)]
 
 
 def lightest_per_class(pool: Pool) -> Pool:

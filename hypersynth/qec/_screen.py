@@ -75,19 +75,8 @@ class Screen:
             for number in range(max(1, rank.max(initial=0)))
         ]
         label, parent, remaining = map(np.array, zip(*searches, strict=True))
-        self._tables = _Tables(
-            detector,
-            weight,
-            ends,
-            side,
-            rank,
-            *links,
-            *exits,
-            *_changes(split, edges),
-            label,
-            parent,
-            remaining,
-        )
+        graph = (detector, weight, ends, side, rank, *links, *exits)
+        self._tables = _Tables._make((*graph, *_changes(split, edges), label, parent, remaining))
         self.typical_weight = (
             float(np.average(weight, weights=np.exp(weight.min() - weight))) if len(edges) else 0.0
         )

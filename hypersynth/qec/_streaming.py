@@ -12,6 +12,7 @@ from hypersynth.qec._mechanisms import load_dem
 from hypersynth.qec._presets import Options, preset_named
 from hypersynth.qec._shots import as_events, checked_bits, pack
 from hypersynth.qec._verdict import UnexplainedError
+from hypersynth.qec._windows import Run, Windowed
 
 
 class StreamingDecoder:
@@ -39,10 +40,8 @@ class StreamingDecoder:
 
     def reset(self) -> None:
         """Starts another shot, keeping the members that were built."""
-        from hypersynth.qec._windows import Run, Windowed
-
-        in_order = isinstance(self._core, Windowed) and self._core.timeline.order is None
-        self._run = Run(self._core, 1) if in_order and isinstance(self._core, Windowed) else None
+        core = self._core
+        self._run = Run(core, 1) if isinstance(core, Windowed) and core.timeline.order is None else None
         self._waiting: list[Array] = [np.zeros(0, bool)]  # the events that a window still needs
         self._pushed, self._decided = 0, False
         self._flips = np.zeros(self._num_observables, np.uint8)

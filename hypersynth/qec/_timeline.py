@@ -28,9 +28,9 @@ class _Block:
         self.errors, self.first, self.unseen = errors[order], first[order], errors[first < 0]
         self.repeats, self.shift, self.length = repeats, shift, length
         # The range of its errors' first detectors.
-        self.low = min([*self.first[:1].tolist(), *(r.offset + r.body.low for r in repeats)], default=0)
+        self.low: int = min([*self.first[:1].tolist(), *(r.offset + r.body.low for r in repeats)], default=0)
         ends = (r.offset + (r.count - 1) * r.body.shift + r.body.high for r in repeats)
-        self.high = max([*self.first[-1:].tolist(), *ends], default=-1)
+        self.high: int = max([*self.first[-1:].tolist(), *ends], default=-1)
 
     def slices(self, low: int, high: int, offset: int, source: int) -> Iterator["_Slice"]:
         """The errors whose first detector is in [low, high), when the block starts at `offset`."""
