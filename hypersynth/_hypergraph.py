@@ -33,9 +33,6 @@ class Hypergraph:
     ) -> None:
         self._incidence, self._weights, self._observables = _incidence, _weights, _observables
         self._vertices = _vertices
-        for matrix in (_incidence, _observables):
-            for array in (matrix.data, matrix.indices, matrix.indptr):
-                array.flags.writeable = False
         _weights.flags.writeable = False
 
     @classmethod
@@ -119,13 +116,13 @@ class Hypergraph:
 
     @property
     def incidence(self) -> sparse.csc_array:
-        """Vertices x hyperedges, read-only."""
-        return sparse.csc_array(self._incidence)
+        """Vertices x hyperedges. A copy, since libraries such as PyMatching tidy a matrix in place."""
+        return self._incidence.copy()
 
     @property
     def observable_matrix(self) -> sparse.csc_array:
-        """Observables x hyperedges, read-only."""
-        return sparse.csc_array(self._observables)
+        """Observables x hyperedges. A copy."""
+        return self._observables.copy()
 
     def syndrome(self, solution: Iterable[int]) -> frozenset[Hashable]:
         """The vertices that the solution touches an odd number of times."""

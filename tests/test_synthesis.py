@@ -137,9 +137,10 @@ def test_empty_things():
 
 def test_hypergraphs_and_results_are_read_only():
     g = Hypergraph.from_matrix(np.eye(2, dtype=int))
-    for array in (g.weights, g.incidence.data, g.incidence.indices):
-        with pytest.raises(ValueError, match="read-only"):
-            array[0] = 0
+    with pytest.raises(ValueError, match="read-only"):
+        g.weights[0] = 0
+    g.incidence.data[:] = 0
+    assert g.incidence.toarray().tolist() == [[1, 0], [0, 1]]
     with pytest.raises(FrozenInstanceError):
         synthesize(g, [[0]]).weight = 0
 

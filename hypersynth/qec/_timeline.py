@@ -13,6 +13,7 @@ import stim
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from hypersynth._batch import Array, from_ragged
+from hypersynth._hypergraph import edge_vertices
 from hypersynth.qec._mechanisms import MOST_DETECTORS_HELD, MOST_ERRORS_HELD, Mechanisms
 from hypersynth.qec._model import Model
 
@@ -110,9 +111,7 @@ class Layer:
         self.size, self.reach = size, errors.detectors.shape[1]
         # Those that stay inside come first, so that a window's last layer is a prefix.
         self.model = model = Model(errors[np.lexsort((errors.names(), last, first, last >= size))])
-        incidence = model.graph.incidence
-        detectors = from_ragged(incidence.indptr, incidence.indices, self.reach)
-        self.errors = Mechanisms(model.probability, detectors, model.flips, model.source)
+        self.errors = Mechanisms(model.probability, edge_vertices(model.graph), model.flips, model.source)
         self.inner = int(np.count_nonzero(self.errors.extent()[1] < size))
         self.structure = _digest(np.array([size]), self.errors.names())
         # Stim's loops and their flattened forms round probabilities differently.

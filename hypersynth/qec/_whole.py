@@ -3,7 +3,7 @@
 import numpy as np
 
 from hypersynth._batch import Array, Batch
-from hypersynth._hypergraph import class_keys
+from hypersynth._hypergraph import class_keys, edge_vertices
 from hypersynth._trellis import Trellis
 from hypersynth.qec._exact import Exact
 from hypersynth.qec._libra import Libra
@@ -62,6 +62,6 @@ def chunk_size(width: int) -> int:
 
 def unseen_doubts(model: Model, shots: int) -> Doubts:
     """Errors that fire no detector put every shot in the same doubt."""
-    unseen = np.diff(model.graph.incidence.indptr) == 0
+    unseen = np.diff(edge_vertices(model.graph).indptr) == 0
     key, gap = class_keys(model.graph)[unseen], model.graph.weights[unseen]
     return Doubts.of(np.repeat(np.arange(shots), len(key)), np.tile(key, shots), np.tile(gap, shots))
