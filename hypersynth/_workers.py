@@ -18,6 +18,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import IO, Any, Self, cast
 
+import cloudpickle
+
 _START = """
 import pickle, sys
 sys.path[:] = pickle.load(sys.stdin.buffer)
@@ -27,11 +29,11 @@ serve()
 
 
 class Workers:
-    """`count` processes that each hold `build(*args)`. Both must pickle, by importable names."""
+    """`count` processes that each hold `build(*args)`. Both must pickle, with cloudpickle."""
 
     def __init__(self, build: Callable[..., Any], args: tuple[Any, ...], count: int) -> None:
         try:
-            self._recipe = pickle.dumps((build, args))
+            self._recipe = cloudpickle.dumps((build, args))
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise TypeError(f"with more than one worker, members must pickle: {error}") from error
         self._count = count
@@ -144,7 +146,7 @@ def serve() -> None:
         except (EOFError, pickle.UnpicklingError):
             os._exit(0)
         except Exception as error:
-            hint = "with more than one worker, members must be defined in a module that can be imported"
+            hint = "with more than one worker, each must be able to import what the members use"
             inbox.put(TypeError(f"{hint}: {error}"))
             while sys.stdin.buffer.read(1 << 16):  # the parent reads the error only once it has written all
                 pass

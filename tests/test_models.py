@@ -176,6 +176,7 @@ def test_a_check_matrix_decodes_the_hamming_code():
         "repeat 1000000000 {\nerror(0.1) D0\n}",
         "repeat 90000000 {\nerror(0.1) D0\n}",
         "repeat 100000 {\nrepeat 100000 {\nerror(0.1) D0\n}\n}",
+        "repeat 90000000 {\nlogical_observable L0\n}",
         "error(0.1) D1000000000000",
         "error(0.1) D0 D1000000000",
         "error(0.1) D0 L1000000000",

@@ -1,6 +1,7 @@
 import operator
 import os
 import signal
+import threading
 
 import pytest
 
@@ -8,7 +9,7 @@ from hypersynth._workers import Workers
 
 
 def test_answers_come_in_order_and_errors_come_through():
-    with Workers(int, ("12",), 2) as workers:
+    with Workers(lambda text: int(text), ("12",), 2) as workers:
         assert list(workers.map(operator.add, [1])) == [13]
         assert list(workers.map(operator.floordiv, range(1, 9))) == [12 // n for n in range(1, 9)]
         with pytest.raises(ZeroDivisionError):
@@ -23,4 +24,4 @@ def test_a_worker_that_dies_gives_an_error():
 
 def test_what_cannot_reach_a_worker_is_refused():
     with pytest.raises(TypeError, match="must pickle"):
-        Workers(lambda: 1, (), 2)
+        Workers(str, (threading.Lock(),), 2)

@@ -27,7 +27,7 @@ def load_dem(source: Any) -> stim.DetectorErrorModel:
     if isinstance(source, str | os.PathLike):
         source = read_model(source)
     if isinstance(source, stim.Circuit):
-        _check_repeats(source)
+        _flat_length(source)
         if source.num_detectors > MOST_DETECTORS:
             raise ValueError(
                 f"the circuit has {source.num_detectors} detectors, over the limit of {MOST_DETECTORS}"
@@ -35,7 +35,7 @@ def load_dem(source: Any) -> stim.DetectorErrorModel:
         source = source.detector_error_model(approximate_disjoint_errors=True)
     if not isinstance(source, stim.DetectorErrorModel):
         raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {source!r:.80}")
-    _check_repeats(source)
+    _flat_length(source)
     for name, size, limit in (
         ("detectors", source.num_detectors, MOST_DETECTORS),
         ("observables", source.num_observables, MOST_OBSERVABLES),
@@ -49,6 +49,7 @@ def require_holdable(dem: stim.DetectorErrorModel, reason: str = "") -> None:
     for name, size, limit in (
         ("errors", dem.num_errors, MOST_ERRORS_HELD),
         ("detectors", dem.num_detectors, MOST_DETECTORS_HELD),
+        ("instructions", _flat_length(dem), MOST_ERRORS_HELD + MOST_DETECTORS_HELD),
     ):
         if size > limit:
             raise ValueError(
@@ -85,10 +86,13 @@ def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel | stim.C
     raise ValueError(f"{path} is not a detector error model or a circuit: {faults[0]}")
 
 
-def _check_repeats(program: stim.DetectorErrorModel | stim.Circuit) -> None:
-    counts = [1]
+def _flat_length(program: stim.DetectorErrorModel | stim.Circuit) -> int:
+    """How many instructions flattening would give. It refuses blocks that are past the limits."""
+    counts, length = [1], 0
     text = str(program.without_tags())
-    for line in text.splitlines() if "{" in text else ():
+    if "{" not in text:
+        return len(program)
+    for line in text.splitlines():
         if line.endswith("{"):
             counts.append(counts[-1] * int(line.split()[1]))
             if counts[-1] > MOST_REPEATS:
@@ -99,6 +103,9 @@ def _check_repeats(program: stim.DetectorErrorModel | stim.Circuit) -> None:
                 raise ValueError(f"blocks nest over the limit of {DEEPEST_NESTING} deep")
         elif line.endswith("}"):
             counts.pop()
+        else:
+            length += counts[-1]
+    return length
 
 
 @dataclass(frozen=True)
