@@ -115,6 +115,18 @@ def sample(circuit: stim.Circuit, count: int, *, seed: int = SEED) -> Shots:
     return Shots(*sampler.sample(count, separate_observables=True, bit_packed=True), count)
 
 
+def time_per_shot(decode: Decode, events: np.ndarray, *, seconds: float) -> tuple[float, int]:
+    """Processor seconds per shot after a first call, over as many shots as fit the budget; and how many."""
+    decode(events[-1:])
+    done, spent = 0, 0.0
+    while spent < seconds and done < len(events):
+        step = max(1, min(8 * done, int((seconds - spent) * done / spent))) if spent else 1
+        chunk, start = events[done : done + step], time.process_time()
+        decode(chunk)
+        done, spent = done + len(chunk), spent + time.process_time() - start
+    return spent / done, done
+
+
 def _save(path: Path, **arrays: np.ndarray | float) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".partial.npz")
