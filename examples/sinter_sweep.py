@@ -8,12 +8,13 @@ import sinter
 
 from hypersynth.qec import collect, si1000_memory
 
+strengths = (0.002, 0.004)
 tasks = [
     sinter.Task(
         circuit=si1000_memory(distance, distance, p), json_metadata={"d": distance, "r": distance, "p": p}
     )
     for distance in (3, 5)
-    for p in (0.002, 0.003, 0.004)
+    for p in strengths
 ]
 
 # Add processes=8 for more cores, or client=... for a Dask cluster. Sinter's own collector runs Libra too,
@@ -21,8 +22,8 @@ tasks = [
 stats = collect(
     tasks,
     decoders=["pymatching-correlated", "libra"],
-    max_shots=10_000,
-    max_errors=200,
+    max_shots=3000,
+    max_errors=100,
     save_resume_filepath="sinter_sweep.csv",
     seed=1,
 )
@@ -37,6 +38,6 @@ sinter.plot_error_rate(
     group_func=lambda row: f"d={row.json_metadata['d']}, {row.decoder}",
     failure_units_per_shot_func=lambda row: row.json_metadata["r"],
 )
-axes.set(xlabel="SI1000 noise strength p", ylabel="logical error per round", yscale="log")
+axes.set(xlabel="SI1000 noise strength p", ylabel="logical error per round", yscale="log", xticks=strengths)
 axes.legend()
 figure.savefig("sinter_sweep.png")

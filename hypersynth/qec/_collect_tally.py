@@ -23,7 +23,7 @@ ERRORS_SHARED_WITH = "errors_shared_with="
 
 # Batches lengthen as a job goes on: short ones end small jobs on time, long ones spare the scheduler and
 # the file. The longest is also about the most work that an interruption costs each worker.
-_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.25, 15.0
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 1.0, 15.0
 _FIRST_SHOTS = 64
 _MOST_SHOTS = 1 << 20
 _MOST_BYTES = 1 << 26  # of packed detection events
@@ -134,11 +134,12 @@ class Tally:
             return first
         shots, seconds = self._speed[names]
         rate = shots / max(seconds, 1e-6)
-        # Near the end, share out what is left so that the workers finish together.
-        wanted = max(_SHORTEST_SECONDS, min((time.monotonic() - self._began) / 4, to_go / workers / rate))
+        wanted = max(_SHORTEST_SECONDS, (time.monotonic() - self._began) / 4)
         wanted = min(wanted, options.max_batch_seconds or _LONGEST_SECONDS)
+        # Near the end, share out what is left so that the workers finish together.
+        share = max(to_go / workers, _SHORTEST_SECONDS / 4 * rate)
         # A decoder's fixed cost per call may exceed the time wanted, and smaller batches would not help.
-        return max(first, int(min(wanted * rate, 8 * shots, self._most_shots)))
+        return max(first, int(min(wanted * rate, share, 8 * shots, self._most_shots)))
 
     def _count(self, batch: Batch, outcome: Outcome) -> list[sinter.TaskStats]:
         errors = {name: np.flatnonzero(np.unpackbits(outcome[name].errors)) for name in batch.decoders}

@@ -21,9 +21,9 @@ _MOST_DROPPED = 10
 _MOST_CLASSES = 8
 # Each layer is narrower than the one beneath it, so a hyperedge that is in several shows them all.
 _LAYERS: dict[str, dict[str, Any]] = {
-    "difference of the two likeliest classes": {"color": "#d9c8ee", "linewidth": 9},
-    "cycle kept": {"color": "#2ca02c", "linewidth": 5},
-    "cycle dropped": {"color": "#ff9f40", "linewidth": 3},
+    "difference of the two likeliest classes": {"color": "#d9c8ee", "linewidth": 12},
+    "cycle kept": {"color": "#2ca02c", "linewidth": 7},
+    "cycle dropped": {"color": "#ff9f40", "linewidth": 2.6},
     "base solution": {"color": "#1f4e9c", "linewidth": 1.3},
 }
 
@@ -133,7 +133,7 @@ def _draw_cycles(
     title = (
         f"Cycles: {len(kept)} kept, {'the lightest ' if total > len(cycles) else ''}{len(dropped)} dropped"
     )
-    axes.set(title=title, xlabel="cycle", ylabel="relative weight")
+    axes.set(title=title, xlim=(0.4, max(len(cycles), 6) + 0.6), xlabel="cycle", ylabel="relative weight")
 
 
 def _draw_classes(axes: Axes, classes: Sequence["ExplainedClass"], predicted: frozenset[int]) -> None:

@@ -1,0 +1,114 @@
+"""The experiment of "Improved accuracy for decoding surface codes with matching synthesis" (Jones, 2024).
+
+python benchmarks/paper.py run [--full] [--processes N | --scheduler ADDRESS]    # resumable
+python benchmarks/paper.py draw [--from_run]    # the pictures and tables of docs/benchmarks/paper.md
+"""
+
+import argparse
+import contextlib
+import itertools
+import sys
+from collections.abc import Sequence
+
+import sinter
+from harness import CACHE, RESULTS, check
+from paper_report import HEADLINE, PUBLISHED, draw
+
+from hypersynth._output import whole_file
+from hypersynth.qec import collect, si1000_memory
+from hypersynth.qec._collect_csv import read_stats
+from hypersynth.qec._sweep_series import gather_points
+
+JOURNAL = CACHE / "paper.csv"  # a row for every batch
+TOTALS = RESULTS / "paper.csv"
+NOISE = 0.002
+SEED = 240812135
+# Each call of the paper's decoder costs about 0.6 s whatever its size, so batches are longer than usual.
+BATCHES = {"start_batch_size": 1024, "max_batch_seconds": 90}
+
+# Failures wanted of every decoder, by distance and rounds.
+FULL = dict.fromkeys(itertools.product((3, 5, 7, 9, 11), (10, 20, 30, 40, 50, 100, 150, 200, 250)), 1000)
+SHORT = {
+    (3, 30): 1000,
+    (5, 30): 1000,
+    (7, 30): 1000,
+    (7, 10): 300,
+    (7, 100): 300,
+    (7, 250): 300,
+    (9, 30): 1000,
+    (11, 30): 200,
+}
+
+
+def decoders_for(rounds: int, *, full: bool) -> Sequence[str]:
+    """The short grid varies the size of the ensemble at 30 rounds only."""
+    return (*PUBLISHED, "libra") if full or rounds == 30 else HEADLINE
+
+
+def run(args: argparse.Namespace) -> None:
+    with contextlib.ExitStack() as stack:
+        client = None
+        if args.scheduler:
+            from hypersynth.qec._collect_dask import connect
+
+            client = stack.enter_context(connect(args.scheduler))
+        for (distance, rounds), failures in (FULL if args.full else SHORT).items():
+            if distance not in (args.distances or [distance]) or rounds not in (args.rounds or [rounds]):
+                continue
+            task = sinter.Task(
+                circuit=si1000_memory(distance, rounds, NOISE),
+                json_metadata={"d": distance, "r": rounds, "p": NOISE},
+                collection_options=sinter.CollectionOptions(**BATCHES),
+            )
+            collect(
+                [task],
+                decoders=[name for name in decoders_for(rounds, full=args.full) if name not in args.without],
+                max_errors=args.failures or failures,
+                save_resume_filepath=JOURNAL,
+                seed=SEED,
+                client=client,
+                processes=args.processes,
+                print_progress=sys.stderr.isatty(),
+            )
+
+
+def redraw(args: argparse.Namespace) -> None:
+    if args.from_run:
+        totals = read_stats(JOURNAL)
+        totals.sort(key=lambda row: (row.json_metadata["d"], row.json_metadata["r"]))
+        with whole_file(TOTALS) as file:
+            print(sinter.CSV_HEADER, *(row.to_csv_line() for row in totals), sep="\n", file=file)
+    points = gather_points(read_stats(TOTALS))
+    draw(points)
+    found = {(point.metadata["d"], point.metadata["r"]): point.stats for point in points}
+    for (distance, rounds), wanted in SHORT.items():
+        stats = found.get((distance, rounds), {})
+        fewest = min(stats[name].errors if name in stats else 0 for name in decoders_for(rounds, full=False))
+        check(f"fewest failures of any decoder at d={distance}, {rounds} rounds", fewest, at_least=wanted)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    commands = parser.add_subparsers(required=True)
+    running = commands.add_parser("run", help=f"sample and decode, into {JOURNAL.parent.name}/{JOURNAL.name}")
+    running.add_argument(
+        "--full", action="store_true", help="the paper's 45 circuits, to 1,000 failures each"
+    )
+    running.add_argument("--distances", nargs="+", type=int, help="only these of the grid")
+    running.add_argument("--rounds", nargs="+", type=int, help="only these of the grid")
+    running.add_argument("--failures", type=int, help="instead of the grid's")
+    running.add_argument("--without", nargs="+", default=(), help="decoders to leave for a later run")
+    where = running.add_mutually_exclusive_group()
+    where.add_argument("--processes", type=int)
+    where.add_argument("--scheduler")
+    running.set_defaults(command=run)
+    drawing = commands.add_parser("draw", help=f"redraw from {TOTALS.parent.name}/{TOTALS.name}")
+    drawing.add_argument("--from_run", action="store_true", help="first replace it with the run's totals")
+    drawing.set_defaults(command=redraw)
+    args = parser.parse_args()
+    with contextlib.suppress(KeyboardInterrupt):
+        args.command(args)
+
+
+if __name__ == "__main__":
+    main()
