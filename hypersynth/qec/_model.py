@@ -7,6 +7,7 @@ import numpy as np
 from hypersynth._batch import Array, Batch, from_rows, product
 from hypersynth._hypergraph import Hypergraph, edge_vertices
 from hypersynth.qec._mechanisms import Mechanisms, load_dem
+from hypersynth.qec._shots import pack, unpack
 
 
 class Model:
@@ -39,6 +40,10 @@ class Model:
         self.flips: Batch = likeliest.observables
         weights = np.maximum(np.log1p(-self.probability) - np.log(self.probability), 0)
         self.graph = Hypergraph.from_matrix(likeliest.detectors.T, weights=weights, observables=self.flips.T)
+
+    def shots(self, packed: Array) -> Array:
+        """The syndromes to solve, bool[k, detectors], for bit-packed detection events."""
+        return unpack(packed ^ pack(self.expected_detectors[None]), self.num_detectors)
 
     def syndromes(self, solutions: Batch) -> Array:
         return product(solutions, edge_vertices(self.graph)).toarray()

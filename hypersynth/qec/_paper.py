@@ -17,7 +17,6 @@ from hypersynth.qec._mechanisms import Mechanisms, load_dem
 from hypersynth.qec._model import Model
 from hypersynth.qec._presets import DECISIONS, Effort, Options
 from hypersynth.qec._rounds import Ranking, in_parts, lightest_per_class
-from hypersynth.qec._shots import unpack
 from hypersynth.qec._verdict import Doubts, Trace
 
 _GATE = log(100)  # 20 dB
@@ -150,7 +149,7 @@ class PaperDecoder:
     ) -> dict[tuple[str, int], Array]:
         """uint8[shots, observables] for each (decision, size)."""
         model = self._paper.model
-        syndromes = unpack(bit_packed_shots, model.num_detectors) ^ model.expected_detectors
+        syndromes = model.shots(bit_packed_shots)
         return {
             variant: (model.observables(solutions) ^ model.expected_observables).astype(np.uint8)
             for variant, (solutions, _) in self._paper.variants(syndromes, DECISIONS, sizes).items()

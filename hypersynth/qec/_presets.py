@@ -53,7 +53,7 @@ PRESETS = {
         unscreened=Effort(rounds=((4, 4.5), (8, 3.0), (16, 2.0), (32, 0.0))),
         belief=Effort(rounds=((2, 5.0), (6, 2.5), (14, 1.0), (24, 0.0)), gate=4.5, max_classes=6),
         screen_threshold=12.0,
-        screen_slack=3.0,
+        screen_slack=2.0,
         exact_work=1 << 16,
     ),
     "accurate": Preset(

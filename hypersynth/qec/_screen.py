@@ -157,63 +157,70 @@ def _search(t: _Tables, start: Array, solutions: Array, threshold: float, ceilin
     """
     link_start, link_node, link_edge, exit_start, exit_edge = t[5:10]
     change_start, change_edge, change_cost = t[10:13]
-    ends, rank, nodes = t.ends, t.rank, len(t.detector)
-    cost = t.weight.copy()
-    labels, parents = t.label.copy(), t.parent.copy()
-    changed, listed = np.empty(len(cost), np.int64), np.zeros(len(cost), np.bool_)
-    queue, queued = np.empty(nodes + 1, np.int64), np.zeros(nodes, np.bool_)
-    visited, seen = np.empty(nodes, np.int64), np.zeros(nodes, np.bool_)
+    weight, ends, rank, nodes = t.weight, t.ends, t.rank, len(t.detector)
+    # A label at its node's limit cannot recover. Starting no higher lets one comparison test both.
+    limits = np.minimum(threshold + t.remaining, ceiling)
+    initial = np.minimum(t.label, limits)
+    cost, labels, parents = weight.copy(), initial.copy(), t.parent.copy()
+    changed, listed = np.empty(len(cost) + 1, np.uint32), np.zeros(len(cost), np.bool_)
+    visited, seen = np.empty(nodes, np.uint32), np.zeros(nodes, np.bool_)
+    # First in, first out. Taking the lowest label first was faster, but missed a tenth of the paths.
+    queue, queued = np.empty(nodes + 1, np.int32), np.zeros(nodes, np.bool_)
     found = [0.0 for _ in range(0)]
     spare = np.empty(6)
     for shot in range(len(start) - 1):
         changes = 0
-        for hyperedge in solutions[start[shot] : start[shot + 1]]:
-            for at in range(change_start[hyperedge], change_start[hyperedge + 1]):
+        for entry in range(start[shot], start[shot + 1]):
+            for at in range(change_start[solutions[entry]], change_start[solutions[entry] + 1]):
                 edge = change_edge[at]
                 cost[edge] = min(cost[edge], change_cost[at])
-                if not listed[edge]:
-                    listed[edge], changed[changes] = True, edge
-                    changes += 1
+                changed[changes] = edge
+                changes += not listed[edge]
+                listed[edge] = True
         before, spare[1] = len(found), _FAR
         for source in range(len(labels)):
-            label, parent, remaining = labels[source], parents[source], t.remaining[source]
+            label, parent, limit = labels[source], parents[source], limits[source]
             head = tail = visits = 0
-            for edge in changed[:changes]:
+            for number in range(changes):
+                edge = changed[number]
                 for end in range(2):
                     node, other = ends[edge, end], ends[edge, 1 - end]
                     if node < 0:
                         continue
                     if rank[edge] == source and cost[edge] < label[node]:
                         label[node], parent[node] = cost[edge], ~t.side[edge]
-                    elif label[node] >= ceiling or (other >= 0 and label[node] + cost[edge] >= label[other]):
+                    elif label[node] >= limit[node] or (
+                        other >= 0 and label[node] + cost[edge] >= label[other]
+                    ):
                         continue
                     if not queued[node]:
                         queued[node], queue[tail] = True, node
                         tail += 1
             while head != tail:
                 node = queue[head]
-                head = head + 1 if head < nodes else 0
-                queued[node] = False
+                head, queued[node] = head + 1 if head < nodes else 0, False
                 if not seen[node]:
                     seen[node], visited[visits] = True, node
                     visits += 1
-                here = label[node]
-                for link in range(link_start[node], link_start[node + 1]):
-                    other, reached = link_node[link], here + cost[link_edge[link]]
-                    if reached >= label[other] - 1e-6 or reached >= min(
-                        ceiling, threshold + remaining[other]
-                    ):
+                here = label[node] + 1e-6
+                for link in range(np.uint64(link_start[node]), np.uint64(link_start[node + 1])):
+                    other = link_node[link]
+                    reached = here + cost[np.uint32(link_edge[link])]
+                    if reached >= label[np.uint32(other)]:
                         continue
-                    above = node
+                    # Only a node that has been reached can be an ancestor.
+                    above = node if label[other] < limit[other] else -1
                     while above >= 0 and above != other:
                         above = parent[above]
-                    if above < 0:
-                        label[other], parent[other] = reached, node
+                    if above != other:
+                        label[other], parent[other] = reached - 1e-6, node
                         if not queued[other]:
                             queued[other], queue[tail] = True, other
                             tail = tail + 1 if tail < nodes else 0
-            for node in visited[:visits]:
-                for edge in exit_edge[exit_start[node] : exit_start[node + 1]]:
+            for number in range(visits):
+                node = visited[number]
+                for at in range(exit_start[node], exit_start[node + 1]):
+                    edge = exit_edge[at]
                     total = label[node] + cost[edge]
                     if rank[edge] > source and total < max(threshold, spare[1]):
                         first = last = above = node
@@ -221,12 +228,13 @@ def _search(t: _Tables, start: Array, solutions: Array, threshold: float, ceilin
                             first, last, above = min(first, above), max(last, above), parent[above]
                         spare[0], spare[1], spare[2], spare[3] = shot, total, ~above, t.side[edge]
                         spare[4], spare[5] = t.detector[first], t.detector[last]
-                        for value in spare[: 6 if total < threshold else 0]:
-                            found.append(value)
-            for node in visited[:visits]:
-                seen[node], label[node], parent[node] = False, t.label[source, node], t.parent[source, node]
-        for value in spare[: 6 if len(found) == before and spare[1] < _FAR else 0]:
-            found.append(value)
-        for edge in changed[:changes]:
-            listed[edge], cost[edge] = False, t.weight[edge]
+                        for place in range(6 if total < threshold else 0):
+                            found.append(spare[place])
+            for number in range(visits):
+                node = visited[number]
+                seen[node], label[node], parent[node] = False, initial[source, node], t.parent[source, node]
+        for place in range(6 if len(found) == before and spare[1] < _FAR else 0):
+            found.append(spare[place])
+        for number in range(changes):
+            listed[changed[number]], cost[changed[number]] = False, weight[changed[number]]
     return np.array(found).reshape(len(found) // 6, 6)

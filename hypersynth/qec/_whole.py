@@ -11,7 +11,6 @@ from hypersynth.qec._mechanisms import Mechanisms
 from hypersynth.qec._model import Model
 from hypersynth.qec._paper import Paper
 from hypersynth.qec._presets import Options
-from hypersynth.qec._shots import unpack
 from hypersynth.qec._verdict import Doubts, Trace, Verdict
 
 # Hard shots are rare at large distance, and synthesis pays a fixed cost per call: so chunks are large.
@@ -35,7 +34,7 @@ class Whole:
 
     def verdict(self, packed: Array) -> Verdict:
         model = self.model
-        syndromes = unpack(packed, model.num_detectors) ^ model.expected_detectors
+        syndromes = model.shots(packed)
         if isinstance(self.engine, Exact):
             flips, doubts = self.engine.verdict(syndromes)
         else:
@@ -47,8 +46,7 @@ class Whole:
         return Verdict(flips ^ model.expected_observables, doubts)
 
     def solution(self, packed: Array, trace: Trace | None = None) -> Batch:
-        syndromes = unpack(packed, self.model.num_detectors) ^ self.model.expected_detectors
-        return self.engine.decode(syndromes, trace)[0]
+        return self.engine.decode(self.model.shots(packed), trace)[0]
 
     def errors(self, packed: Array) -> Array:
         """For one shot."""
