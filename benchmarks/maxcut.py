@@ -95,7 +95,7 @@ def best_member(name: str, seed: int) -> Run:
     if surface := find_surface(problem.merged()[0], clock):
         best, bound, _ = surface.relax(clock)
         while not clock.expired() and problem.cost(best) > bound:
-            best = min(best, surface.member(rng, clock), key=problem.cost)
+            best = min(best, *map(surface.sides, surface.member(rng, clock)), key=problem.cost)
     else:
         reduction = Reduction(problem)
         core = reduction.core

@@ -11,7 +11,7 @@ import numpy as np
 
 from hypersynth._batch import Array
 from hypersynth.generic._couplings import Couplings, component_labels
-from hypersynth.generic._reduction import Reduction
+from hypersynth.generic._reduction import Contraction
 from hypersynth.generic._spin_synthesis import SpinSynthesis
 from hypersynth.solvers._annealing import Annealer, annealing_rounds
 from hypersynth.solvers._clock import Clock
@@ -66,13 +66,13 @@ def _child(
     agreed = np.ones(len(parent), bool)
     for mate in mates:
         agreed &= mate == parent
-        clusters = component_labels(problem.size, problem.u[agreed], problem.v[agreed])
-        if clusters.max() >= _SHARE * problem.size:
+        if (
+            component_labels(problem.size, problem.u[agreed], problem.v[agreed]).max()
+            >= _SHARE * problem.size
+        ):
             break
-    size = int(clusters.max()) + 1
-    smaller = Reduction(Couplings(size, clusters[problem.u], clusters[problem.v], problem.weights, parent))
+    smaller = Contraction(problem, parent, agreed)
     core, best = smaller.core, smaller.core.apart
     if core.size:
         best = Annealer(core.weights, core.stars).anneal(best, sweeps, rng, clock)[0]
-    turned = smaller.expand(core.sides(best))[clusters]
-    return synthesis.best_of([parent, parent ^ turned[problem.u] ^ turned[problem.v]])
+    return synthesis.best_of([parent, smaller.expand(best)])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hypersynth.generic._couplings import Couplings, Indices, Mask
+from hypersynth.generic._couplings import Couplings, Indices, Mask, component_labels
 
 # A round costs a sort of all edges. One that removes less than this share of the nodes is the last.
 _LEAST_PROGRESS = 0.004
@@ -103,3 +103,20 @@ def _independent_candidates(
     u, v = problem.u[rivals], problem.v[rivals]
     removable[np.where(rank[u] < rank[v], v, u)] = False
     return removable
+
+
+class Contraction:
+    """Holds the `agreed` edges as the solution `broken` has them. `core` is what is left to decide."""
+
+    def __init__(self, problem: Couplings, broken: Mask, agreed: Mask) -> None:
+        clusters = component_labels(problem.size, problem.u[agreed], problem.v[agreed])
+        self._broken, self._u, self._v = broken, clusters[problem.u], clusters[problem.v]
+        self._reduction = Reduction(
+            Couplings(int(clusters.max()) + 1, self._u, self._v, problem.weights, broken)
+        )
+        self.core = self._reduction.core
+
+    def expand(self, core_broken: Mask) -> Mask:
+        """The broken edges of the whole problem, from those of the core."""
+        turned = self._reduction.expand(self.core.sides(core_broken))
+        return self._broken ^ turned[self._u] ^ turned[self._v]

@@ -11,7 +11,7 @@ import numpy as np
 from hypersynth._batch import Array, Batch, stack
 from hypersynth.generic._couplings import Couplings
 from hypersynth.generic._population import breed
-from hypersynth.generic._reduction import Reduction
+from hypersynth.generic._reduction import Contraction, Reduction
 from hypersynth.generic._spin_synthesis import SpinSynthesis
 from hypersynth.generic._surface import Surface, find_surface
 from hypersynth.solvers._annealing import Annealer
@@ -22,9 +22,10 @@ from hypersynth.solvers._precision import common_unit, settle
 from hypersynth.solvers._run import Run
 
 _RUNNERS_UP = 12
+_RECENT_MATCHINGS = 24
 _QUICK_SWEEPS = 30  # so that even the shortest time limit gives a local optimum
 _MATCHING_PATIENCE = 24  # members with no gain, without a time limit
-_MATCHING_WORK = 5000  # a matching member takes about as long as sweeping its edges this often
+_MATCHING_WORK = 2000  # a matching takes about as long as sweeping its edges this often
 
 # Sides of a part, and the work that finding them took.
 _Steps = Iterator[tuple[Array, float]]
@@ -89,14 +90,42 @@ class _Part:
         patience = 1 if not surface.loops else math.inf if clock.limited else _MATCHING_PATIENCE
         rng, stale = run.rng(stream, 2), 0
         if surface.has_time(clock):
-            yield problem.sides(surface.settle(problem.broken(sides), rng)), work
-        while stale < patience and surface.has_time(clock, 2):
-            before, member = self.cost, surface.member(rng, clock)
-            self.runners_up.append(member)
-            merged = synthesis.best_of([problem.broken(self.sides), problem.broken(member)])
-            yield problem.sides(surface.settle(merged, rng) if surface.has_time(clock) else merged), work
+            yield surface.sides(surface.settle(problem.broken(sides), rng)), work
             self.raise_bound(bound)
+        recent = deque([problem.broken(self.sides)], maxlen=_RECENT_MATCHINGS)
+        while stale < patience and not self.proven and surface.has_time(clock):
+            before = self.cost
+            for matching in surface.member(rng, clock):
+                recent.append(matching)
+                self.offer(surface.sides(matching))
+                yield surface.sides(self._best_among(recent)), work
+                self.raise_bound(bound)
+                if self.proven:
+                    return
+            if surface.has_time(clock):
+                merged = synthesis.best_of(
+                    [problem.broken(self.sides), problem.broken(surface.sides(matching))]
+                )
+                recent.append(surface.settle(merged, rng))
+                yield surface.sides(recent[-1]), work
+                self.raise_bound(bound)
             stale = stale + 1 if self.cost == before else 0
+
+    def _best_among(self, recent: deque[Array]) -> Array:
+        """The best solution that differs from the best so far only where a recent matching does.
+
+        Matchings in wrong classes count too: their differences run around the handles, and combine into the
+        right class. The oldest are forgotten while the problem that is left is too tangled.
+        """
+        best = self.problem.broken(self.sides)
+        while recent:
+            smaller = Contraction(self.problem, best, (np.array(recent) == best).all(axis=0))
+            core = smaller.core
+            if (exact := lightest_combination(core.weights, core.apart, core.stars, 2**20)) is not None:
+                return smaller.expand(exact)
+            for _ in range((len(recent) + 1) // 2):
+                recent.popleft()
+        return best
 
     def _anneal(self, reduction: Reduction, run: Run, stream: int) -> _Steps:
         from hypersynth.generic._short_cycles import packing_bound

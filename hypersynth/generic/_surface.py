@@ -5,6 +5,7 @@ is the whole problem. On a torus two more cycles, around the handle, have a pari
 them gives a bound, and matching with their edges held fixed gives a solution.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from math import isqrt
 
@@ -18,6 +19,7 @@ from hypersynth.solvers._clock import Clock
 from hypersynth.solvers._loading import load_matching
 from hypersynth.solvers._matching import Joins
 
+_SETTLINGS = 2
 # Steps that cannot be cut short start only if they should end in time.
 _FACES_SECONDS_PER_EDGE = 8e-6  # with the first matching
 _PLANARITY_SECONDS_PER_EDGE = 1e-4
@@ -50,19 +52,23 @@ class Surface:
         problem, began = self.problem, clock.elapsed()
         broken, gap = self._joins.lightest(problem.weights, self._frustrated, clock)
         self._matching_seconds = clock.elapsed() - began
-        sides = problem.clusters(self._tree, broken)[1]
+        sides = self.sides(broken)
         valid = np.array_equal(problem.broken(sides), broken)
         return sides, float(problem.weights[broken].sum()) - gap, valid and not gap
 
     def has_time(self, clock: Clock, matchings: int = 1) -> bool:
         return clock.remaining() > 2 * matchings * self._matching_seconds
 
-    def member(self, rng: np.random.Generator, clock: Clock, passes: int = 3) -> Array:
-        """Good sides, from a matching that is forced through a random place and then left to settle."""
+    def member(self, rng: np.random.Generator, clock: Clock) -> Iterator[Array]:
+        """A matching in whichever class it falls, then solutions that force it into the right one."""
         broken = self._joins.rematch(self._shaken(rng), self.problem.apart, np.ones_like(self.problem.apart))
-        for _ in range(passes):
+        yield broken
+        for _ in range(_SETTLINGS):
             if self.has_time(clock):
-                broken = self.settle(broken, rng)
+                yield (broken := self.settle(broken, rng))
+
+    def sides(self, broken: Array) -> Array:
+        """Sides that break just these edges if any do, and otherwise agree with them on a spanning tree."""
         return self.problem.clusters(self._tree, broken)[1]
 
     def settle(self, broken: Array, rng: np.random.Generator) -> Array:
@@ -87,8 +93,11 @@ class Surface:
         return self._joins.rematch(self._shaken(rng), valid, ~held)
 
     def _shaken(self, rng: np.random.Generator) -> Array:
-        """The weights, with just enough noise to choose at random among equal solutions."""
-        return self.problem.weights * (1 + 1e-3 * rng.random(len(self.problem.weights)))
+        """The weights, with just enough noise to choose at random among equal solutions.
+
+        Four levels of noise match in two thirds of the time that continuous noise takes.
+        """
+        return self.problem.weights * (1 + 2.5e-4 * rng.integers(4, size=len(self.problem.weights)))
 
 
 def find_surface(problem: Couplings, clock: Clock) -> Surface | None:

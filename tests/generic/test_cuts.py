@@ -183,6 +183,14 @@ def test_a_shuffled_torus_comes_close_to_its_bound():
     assert result.upper_bound - result.cut <= 2
 
 
+def test_matching_reaches_the_class_that_annealing_finds_best(monkeypatch):
+    tori = [lattice(14, 14, seed, periodic=True, kind=("signs", "floats")[seed % 2]) for seed in range(4)]
+    matched = [max_cut(torus) for torus in tori]
+    monkeypatch.setattr(_sides, "find_surface", lambda *_: None)
+    assert not all(result.optimal for result in matched)
+    assert all(close(result.cut, max_cut(torus).cut) for result, torus in zip(matched, tori, strict=True))
+
+
 def test_a_large_bipartite_graph_is_cut_whole():
     graph = nx.bipartite.gnmk_random_graph(300, 300, 3000, seed=0)
     result = max_cut(graph)
