@@ -79,7 +79,9 @@ def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--workers", type=positive_int, default=1, metavar="N", help="processes (default: 1)")
+    parser.add_argument(
+        "--workers", type=positive_int, default=1, metavar="N", help="cores to use (default: 1)"
+    )
     parser.add_argument("--seed", type=non_negative_int, default=0, metavar="N", help="(default: 0)")
 
 
