@@ -117,10 +117,10 @@ def sample(circuit: stim.Circuit, count: int, *, seed: int = SEED) -> Shots:
 
 def time_per_shot(decode: Decode, events: np.ndarray, *, seconds: float) -> tuple[float, int]:
     """Processor seconds per shot after a first call, over as many shots as fit the budget; and how many."""
-    decode(events[-1:])
+    decode(0 * events[:1])
     done, spent = 0, 0.0
     while spent < seconds and done < len(events):
-        step = max(1, min(8 * done, int((seconds - spent) * done / spent))) if spent else 1
+        step = max(1, min(done, int((seconds - spent) * done / spent))) if spent else 1
         chunk, start = events[done : done + step], time.process_time()
         decode(chunk)
         done, spent = done + len(chunk), spent + time.process_time() - start

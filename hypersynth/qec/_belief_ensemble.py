@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit
@@ -12,6 +13,7 @@ from hypersynth._hypergraph import Hypergraph, edge_vertices
 from hypersynth._synthesis import Pool
 from hypersynth.qec._ensemble import free_problems
 from hypersynth.qec._model import Model
+from hypersynth.qec._presets import Effort
 from hypersynth.qec._verdict import UnexplainedError
 from hypersynth.solvers._belief import belief_members
 
@@ -23,6 +25,9 @@ _BASE_TRIES = 32
 # rivals were too heavy by 0.1, 0.3, 0.4, 1.7 and 2.3 on average. This times the square root fits that.
 _ALLOWANCE = 8.5
 _TRIAL_SHOTS = 128
+# The rounds suit models up to this allowance. At twice this, asking for twice the log odds saved 5 to 8% of
+# the errors, on the d=7 colour code and the [[72,12,6]] code.
+_SMOOTH = 5.0
 
 
 class BeliefEnsemble:
@@ -50,6 +55,13 @@ class BeliefBase:
             )
         self._graph, self._seed = graph, seed
         (self._member,) = belief_members(graph, 1, seed, noise=0, tries=_BASE_TRIES)
+
+    def fitted(self, effort: Effort) -> Effort:
+        """Asks for more evidence on a model where single members are rough."""
+        allowance = self.gate_allowance()
+        caution = max(1.0, allowance / _SMOOTH)
+        rounds = tuple((size, caution * clear) for size, clear in effort.rounds)
+        return replace(effort, gate=effort.gate + allowance, rounds=rounds)
 
     def gate_allowance(self) -> float:
         """How far to widen the gate, because the first rival is heavier than the lightest one.

@@ -1,7 +1,6 @@
 """The tuned decoder on one model: a base solution, a search for doubt, and the ensemble where it lies."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +42,7 @@ class Libra:
         self.matchers: MatchingEnsemble | None = None
         if split.obstacle:
             self._base = first = BeliefBase(model, options.seed, open_from)
-            effort = replace(preset.belief, gate=preset.belief.gate + first.gate_allowance())
+            effort = first.fitted(preset.belief)
         else:
             self._base, effort = Matcher(MatchingGraph(split, open_from=open_from)), preset.unscreened
             if split.sides and preset.screen:

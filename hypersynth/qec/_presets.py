@@ -33,7 +33,7 @@ class Effort:
 class Preset:
     screened: Effort  # matchers forced into each class, behind the screen
     unscreened: Effort  # free matchers, or the user's members: the first round is the gate
-    belief: Effort  # its gate is widened to suit the model: see `BeliefBase.gate_allowance`
+    belief: Effort  # its thresholds are raised to suit the model: see `BeliefBase.fitted`
     screen: bool = True  # without it, the first round of `unscreened` is the gate
     screen_threshold: float  # a shot whose cheapest path costs this much keeps its base prediction
     screen_slack: float  # typical edges by which a path may pass the threshold on its way
