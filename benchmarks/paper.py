@@ -10,13 +10,20 @@ import itertools
 import sys
 from collections.abc import Sequence
 
+import numpy as np
 import sinter
+import stim
 from harness import CACHE, RESULTS, check
-from paper_report import HEADLINE, PUBLISHED, draw
+from paper_report import HEADLINE, PUBLISHED, RESPLIT, draw
 
 from hypersynth._output import whole_file
 from hypersynth.qec import collect, si1000_memory
 from hypersynth.qec._collect_csv import read_stats
+from hypersynth.qec._edges import EdgeSplit
+from hypersynth.qec._matcher import Matcher, MatchingGraph
+from hypersynth.qec._mechanisms import Mechanisms
+from hypersynth.qec._model import Model
+from hypersynth.qec._shots import unpack
 from hypersynth.qec._sweep_series import gather_points
 
 JOURNAL = CACHE / "paper.csv"  # a row for every batch
@@ -40,12 +47,33 @@ SHORT = {
 }
 
 
+class Resplit(sinter.Decoder, sinter.CompiledDecoder):
+    """The first step of Libra alone: correlated matching, on hyperedges split into the fewest edges.
+
+    It shows how much of a gain over stock correlated matching owes nothing to the ensemble.
+    """
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> "Resplit":
+        compiled = Resplit()
+        compiled.model = Model(Mechanisms.of(dem))
+        compiled.matcher = Matcher(MatchingGraph(EdgeSplit(compiled.model)))
+        return compiled
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        solutions = self.matcher(unpack(bit_packed_detection_event_data, self.model.num_detectors))
+        return np.packbits(self.model.observables(solutions), axis=1, bitorder="little")
+
+
 def decoders_for(rounds: int, *, full: bool) -> Sequence[str]:
     """The short grid varies the size of the ensemble at 30 rounds only."""
-    return (*PUBLISHED, "libra") if full or rounds == 30 else HEADLINE
+    return (*PUBLISHED, RESPLIT, "libra") if full or rounds == 30 else HEADLINE
 
 
 def run(args: argparse.Namespace) -> None:
+    if TOTALS.exists() and not JOURNAL.exists() and not args.from_nothing:
+        CACHE.mkdir(exist_ok=True)
+        with whole_file(JOURNAL) as file:
+            file.write(TOTALS.read_text(encoding="utf-8"))
     with contextlib.ExitStack() as stack:
         client = None
         if args.scheduler:
@@ -66,6 +94,7 @@ def run(args: argparse.Namespace) -> None:
                 max_errors=args.failures or failures,
                 save_resume_filepath=JOURNAL,
                 seed=SEED,
+                custom_decoders={RESPLIT: Resplit()},
                 client=client,
                 processes=args.processes,
                 print_progress=sys.stderr.isatty(),
@@ -79,12 +108,17 @@ def redraw(args: argparse.Namespace) -> None:
         with whole_file(TOTALS) as file:
             print(sinter.CSV_HEADER, *(row.to_csv_line() for row in totals), sep="\n", file=file)
     points = gather_points(read_stats(TOTALS))
-    draw(points)
     found = {(point.metadata["d"], point.metadata["r"]): point.stats for point in points}
+    coverage = [["d", "rounds", "failures wanted", "reached by `paper`", "reached by `default`"]]
     for (distance, rounds), wanted in SHORT.items():
         stats = found.get((distance, rounds), {})
-        fewest = min(stats[name].errors if name in stats else 0 for name in decoders_for(rounds, full=False))
-        check(f"fewest failures of any decoder at d={distance}, {rounds} rounds", fewest, at_least=wanted)
+        paper = [name for name in decoders_for(rounds, full=False) if name in PUBLISHED]
+        coverage.append([str(distance), str(rounds), f"{wanted:,}"])
+        for preset, names in (("paper", paper), ("default", ["libra"])):
+            fewest = min(stats[name].errors if name in stats else 0 for name in names)
+            check(f"failures of {preset} at d={distance}, {rounds} rounds", fewest, at_least=wanted)
+            coverage[-1].append(f"{fewest:,}" if stats.keys() >= set(names) else "not run")
+    draw(points, coverage)
 
 
 def main() -> None:
@@ -98,6 +132,7 @@ def main() -> None:
     running.add_argument("--rounds", nargs="+", type=int, help="only these of the grid")
     running.add_argument("--failures", type=int, help="instead of the grid's")
     running.add_argument("--without", nargs="+", default=(), help="decoders to leave for a later run")
+    running.add_argument("--from_nothing", action="store_true", help="start without the committed totals")
     where = running.add_mutually_exclusive_group()
     where.add_argument("--processes", type=int)
     where.add_argument("--scheduler")

@@ -12,13 +12,14 @@ from hypersynth.qec._collect_jobs import CORRELATED, PAPER_SIZES, variant_name
 from hypersynth.qec._plot_file import save_picture
 from hypersynth.qec._plot_sweep import decoder_label, plot_sweep
 from hypersynth.qec._presets import DECISIONS
-from hypersynth.qec._sweep_rates import Estimate, error_per_round, improvement
+from hypersynth.qec._sweep_rates import Estimate, error_per_round, improvement, suppression
 from hypersynth.qec._sweep_series import Point, Series, find_series
 
 PAGE = PICTURES.parent / "benchmarks" / "paper.md"
-HEADLINE = (CORRELATED, *(variant_name(decision, 100) for decision in DECISIONS), "libra")
+RESPLIT = "correlated, split afresh"
+HEADLINE = (CORRELATED, RESPLIT, *(variant_name(decision, 100) for decision in DECISIONS), "libra")
 
-# Table I of arXiv 2408.12135, at 30 rounds: Λ from d=3, 7 and 9 to d=11.
+# The table of arXiv 2408.12135, at 30 rounds: Λ from d=3, 7 and 9 to d=11.
 SPANS = ((3, 11), (7, 11), (9, 11))
 _BY_SIZE = {
     "best_member": [
@@ -50,7 +51,7 @@ PUBLISHED = {CORRELATED: (3.68, 3.64, 3.52)} | {
 }
 
 
-def draw(points: Sequence[Point]) -> None:
+def draw(points: Sequence[Point], coverage: Iterable[list[str]]) -> None:
     series = find_series(points)
     by_distance = [each for each in series if each.axis == "d"]
     by_rounds = [_without_lone_points(each) for each in series if each.axis == "r"]
@@ -68,6 +69,7 @@ def draw(points: Sequence[Point]) -> None:
 
     text = PAGE.read_text(encoding="utf-8")
     for name, rows in (
+        ("coverage", coverage),
         ("lambda", _suppressions(thirty)),
         ("distance", _improvements(thirty)),
         ("rounds", _improvements(seven)),
@@ -92,15 +94,27 @@ def _without_lone_points(series: Series) -> Series:
 
 
 def _suppressions(series: Series) -> Iterable[list[str]]:
-    table = series.suppressions()
-    yield ["decoder", *(cell for a, b in SPANS for cell in (f"Λ, d={a} to {b}", "paper"))]
+    """Has the columns whose two distances have been run."""
+    at = {point.metadata["d"]: point.stats for point in series.points}
+    spans = [span for span in ((3, 7), *SPANS) if at.keys() >= set(span)]
+    yield ["decoder", *(cell for a, b in spans for cell in (f"Λ, d={a} to {b}", "paper"))]
     for name in series.decoders:
         row = [decoder_label(name)]
-        for span, published in zip(SPANS, PUBLISHED.get(name, (None,) * len(SPANS)), strict=True):
-            ours = table.get(span, {}).get(name)
+        for span in spans:
+            ends = [error_per_round(at[d][name], 30) for d in span if name in at[d]]
+            ours = suppression(*ends, span) if len(ends) == 2 else None
+            published = _published(name, span)
             outside = ours and published and not ours.low <= published <= ours.high
             row += [_interval(ours), f"{published:.2f}{' †' if outside else ''}" if published else ""]
         yield row
+
+
+def _published(name: str, span: tuple[int, int]) -> float | None:
+    if name not in PUBLISHED:
+        return None
+    values = dict(zip(SPANS, PUBLISHED[name], strict=True))
+    # The paper does not list d=3 to 7, but it follows from two of its columns.
+    return values.get(span, values[3, 11] ** 2 / values[7, 11])
 
 
 def _improvements(series: Series) -> Iterable[list[str]]:
