@@ -139,7 +139,8 @@ class CircuitWriter:
             self._measured += len(qubits)
 
     def _detect(self, layout: Layout, prepare: Mapping[complex, str], measure: Mapping[complex, str]) -> None:
-        data, before, closed = set(layout.data), self._expected, {}
+        data, before = set(layout.data), self._expected
+        closed: dict[complex, list[int]] = {}
         self._expected = {}
         for centre, basis in layout.plaquettes.items():
             support = [centre + corner for corner in _CORNERS[basis] if centre + corner in data]

@@ -4,6 +4,8 @@ Inside a search a hyperedge is known by its position in the order of belief, and
 flipping it would add to the weight: negative exactly if the solution holds it.
 """
 
+from typing import cast
+
 import numpy as np
 
 from hypersynth._jit import inline_kernel, kernel
@@ -23,6 +25,7 @@ from hypersynth.solvers._simd import (
 
 SOLVED, INFEASIBLE, TOO_NARROW = 0, 1, 2
 
+_ZERO = cast(int, np.int64(0))  # for a literal 0, numba would compile a second copy of the callee
 _SAMPLES = 256  # of the scores, to place the cut between the likeliest hyperedges and the rest
 _MAX_PASSES = 50  # a descent takes two or three; the bound only stops rounding errors from cycling
 
@@ -62,7 +65,7 @@ def _cut(scores: np.ndarray, breadth: int) -> float:
     for k in range(_SAMPLES):
         items[k] = (k * 2654435769 & 0xFFFFFFFF) * len(scores) >> 32  # golden steps share no period
         keys[k] = scores[items[k]]
-    _sort(keys, items, np.int64(0), np.int64(_SAMPLES))
+    _sort(keys, items, _ZERO, len(keys))
     return scores[items[breadth * _SAMPLES // len(scores)]]
 
 
@@ -109,7 +112,7 @@ def _descend(starts: np.ndarray, members: np.ndarray, count: int, costs: np.ndar
         if found == 0:
             break
         if found > 1:
-            _sort(keys, saving, np.int64(0), found)
+            _sort(keys, saving, _ZERO, found)
         for k in range(found):
             if _change(starts, members, saving[k], costs) < 0:
                 _flip(starts, members, saving[k], costs)
@@ -156,7 +159,7 @@ def _improve(
     for cycle in range(count):
         keys[num_leaving], leaving[num_leaving], staying[cycle - num_leaving] = changes[cycle], cycle, cycle
         num_leaving += classes[cycle] != 0
-    _sort(keys, leaving, np.int64(0), num_leaving)
+    _sort(keys, leaving, _ZERO, num_leaving)
 
     best, best_change, best_class = costs, 0.0, np.uint64(0)
     rival, rival_change = costs, np.inf
@@ -219,7 +222,7 @@ def search(
     for row in range(len(syndromes)):
         residue, is_open = begin(tableau, syndromes[row], owners)
         beliefs = scores[:, row]
-        used, num_cycles, cut, wanted, reached = np.int64(0), 0, -np.inf, breadth, False
+        used, num_cycles, cut, wanted, reached = _ZERO, 0, -np.inf, breadth, False
         while not reached:
             if cut == np.inf:
                 return INFEASIBLE
