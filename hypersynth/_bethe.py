@@ -11,7 +11,7 @@ from hypersynth._batch import Array, from_ragged, offsets, random_words, row_of_
 from hypersynth._degeneracy import NearCycles
 from hypersynth._jit import kernel
 
-_SWEEPS = 12  # more changed no decision on the surface code
+_SWEEPS = 12
 
 
 def bethe_log_sums(near: NearCycles, owners: int, chosen: Array | None = None) -> Array:

@@ -18,7 +18,7 @@ Strategy: TypeAlias = str | Callable[[Hypergraph, Array], Iterable[Iterable[int]
 # and never shared between rows.
 Splitter: TypeAlias = Callable[[Hypergraph, Batch], Array]
 
-# Elimination is quadratic: a piece of this many hyperedges takes about a second.
+# Elimination costs the square of a piece's size or more, so larger pieces are cut only at single vertices.
 _LARGEST_TO_ELIMINATE = 4096
 
 

@@ -27,8 +27,7 @@ from hypersynth._batch import (
 from hypersynth._decomposition import overlapping
 from hypersynth._gf2 import as_words, bits, eliminate
 
-# A cluster with more independent cycles than this is searched, not enumerated: 4,096 combinations
-# take about a millisecond.
+# A cluster with more independent cycles than this is searched, not enumerated.
 EXACT_RANK = 12
 _COUNT_BINS = 2048
 
