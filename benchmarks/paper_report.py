@@ -8,8 +8,8 @@ from dataclasses import replace
 from harness import PICTURES
 
 from hypersynth._output import whole_file
+from hypersynth._picture_file import save_picture
 from hypersynth.qec._collect_jobs import CORRELATED, PAPER_SIZES, variant_name
-from hypersynth.qec._plot_file import save_picture
 from hypersynth.qec._plot_sweep import decoder_label, plot_sweep
 from hypersynth.qec._presets import DECISIONS
 from hypersynth.qec._sweep_rates import Estimate, error_per_round, improvement, suppression

@@ -159,7 +159,7 @@ def test_options_settle_what_is_ambiguous(read):
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 1\n", "read_hypergraph"),
         ("*Vertices 2\n*Edges\n1 2\n", "not a Gset file"),
         (b"PK\x03\x04...", "workbook"),
-        (gzip.compress(b"1 2 3\n" * 99)[:-9], "cut short"),
+        (gzip.compress(b"1 2 3\n" * 99, mtime=0)[:-9], "cut short"),
     ],
 )
 def test_refusals_name_the_cause_and_the_place(read, content, message):

@@ -37,9 +37,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
+    from hypersynth._picture_file import save_picture
     from hypersynth.cli._shot_stream import check_inputs
     from hypersynth.qec._mechanisms import load_dem
-    from hypersynth.qec._plot_file import save_picture
 
     check_inputs(args, with_truth=False)
     dem = load_dem(args.dem)

@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
         if out is not None:
             _write_sides(out, graph, side)
         if args.plot is not None:
-            from hypersynth.qec._plot_file import save_picture
+            from hypersynth._picture_file import save_picture
 
             save_picture(_draw_history(result, os.path.basename(args.file)), args.plot)
     fields: dict[str, Any] = {

@@ -38,8 +38,8 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def _run(args: argparse.Namespace) -> None:
+    from hypersynth._picture_file import save_picture
     from hypersynth.qec._collect_csv import read_stats
-    from hypersynth.qec._plot_file import save_picture
     from hypersynth.qec._plot_sweep import choose_baseline, plot_sweep
     from hypersynth.qec._sweep_series import find_series, gather_points
 

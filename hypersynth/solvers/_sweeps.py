@@ -41,7 +41,7 @@ def sweep(
                 high = where(np.uint16(word >> LANES), add(high, weight), high)
             half = broadcast(halves[move])
             taken = np.uint32(less(half, low) | (less(half, high) << LANES))
-            entry = first
-            while entry < stop:  # a `for` would be vectorised into scatters, which are slower on few edges
-                words[edges[entry]] ^= taken
-                entry += np.uint64(1)
+            toggled = first
+            while toggled < stop:  # a `for` would be vectorised into scatters, which are slower on few edges
+                words[edges[toggled]] ^= taken
+                toggled += np.uint64(1)
