@@ -9,11 +9,11 @@ from harness import PICTURES
 
 from hypersynth._output import whole_file
 from hypersynth._picture_file import save_picture
-from hypersynth.qec._collect_jobs import CORRELATED, PAPER_SIZES, variant_name
-from hypersynth.qec._plot_sweep import decoder_label, plot_sweep
 from hypersynth.qec._presets import DECISIONS
-from hypersynth.qec._sweep_rates import Estimate, error_per_round, improvement, suppression
-from hypersynth.qec._sweep_series import Point, Series, find_series
+from hypersynth.qec._sweeps.jobs import CORRELATED, PAPER_SIZES, variant_name
+from hypersynth.qec._sweeps.plot import decoder_label, plot_sweep
+from hypersynth.qec._sweeps.rates import Estimate, error_per_round, improvement, suppression
+from hypersynth.qec._sweeps.series import Point, Series, find_series
 
 PAGE = PICTURES.parent / "benchmarks" / "paper.md"
 RESPLIT = "correlated, split afresh"

@@ -107,3 +107,8 @@ def scramble(numbers: Array) -> Array:
     words = (words ^ words >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ words >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return words ^ words >> np.uint64(31)
+
+
+def as_columns(indptr: Array, indices: Array, height: int) -> sparse.csc_array:
+    """The transpose of `from_ragged`, in uint8: the form of a hypergraph's matrices."""
+    return from_ragged(indptr, indices, height).astype(np.uint8).T

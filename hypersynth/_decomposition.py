@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from hypersynth._batch import Array, Batch, from_pairs, from_rows, row_of_entries, rows, xor_rows
+from hypersynth._checks import some
 from hypersynth._gf2 import as_words, bits, eliminate
 from hypersynth._hypergraph import Hypergraph, as_solution, class_keys, edge_vertices, require_hypergraph
 
@@ -49,12 +50,6 @@ def decompose(g: Hypergraph, edges: Iterable[int], *, strategy: Strategy = "comp
     if strategy == "logical_pairs":
         found = _pair_logicals(found, xor_rows(pieces, class_keys(g)).tolist())
     return sorted(found, key=lambda piece: piece[0])
-
-
-def some(labels: Iterable[object]) -> str:
-    """A few labels, for a message."""
-    names = sorted(map(repr, labels), key=lambda name: (len(name), name))
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def overlapping(sets: sparse.csr_array, owner: Array) -> Array:

@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from hypersynth._batch import Array, from_ragged, offsets, scramble, xor_rows
+from hypersynth._batch import Array, as_columns, from_ragged, offsets, scramble, xor_rows
+from hypersynth._checks import as_binary_matrix, as_count
 
 _MAX_OBSERVABLES = 2**31 - 1  # what a sparse index holds
 
@@ -220,35 +221,6 @@ def as_syndrome(graph: Hypergraph, syndrome: Any, name: str = "the syndrome") ->
     return mask
 
 
-def as_binary_matrix(matrix: Any, name: str) -> sparse.csc_array:
-    """Checks a dense or sparse matrix of zeros and ones, and returns a canonical uint8 copy."""
-    if not sparse.issparse(matrix):
-        try:
-            matrix = np.asarray(matrix)
-        except ValueError as error:
-            raise ValueError(f"{name} must be a matrix, with rows of one length") from error
-    if matrix.ndim != 2:
-        raise ValueError(f"{name} must be two-dimensional, but has shape {matrix.shape}")
-    if matrix.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold zeros and ones, but has dtype {matrix.dtype}")
-    result = sparse.csc_array(matrix.astype(np.float32) if matrix.dtype == np.float16 else matrix, copy=True)
-    result.sum_duplicates()
-    result.eliminate_zeros()
-    for at in np.flatnonzero(result.data != 1)[:1]:
-        place = f"{result.indices[at]}, {np.searchsorted(result.indptr, at, side='right') - 1}"
-        raise ValueError(f"{name}[{place}] is {result.data[at]}, but entries must be 0 or 1")
-    return _csc(result.indptr, result.indices, result.shape[0])
-
-
-def as_count(value: Any, name: str, minimum: int = 0) -> int:
-    """Checks an integer option."""
-    if not isinstance(value, Integral) or isinstance(value, bool):
-        raise TypeError(f"{name} must be an integer, not {value!r}")
-    if int(value) < minimum:
-        raise ValueError(f"{name} must be at least {minimum}, not {value}")
-    return int(value)
-
-
 def require_hypergraph(graph: Any) -> None:
     if not isinstance(graph, Hypergraph):
         raise TypeError(f"expected a Hypergraph, not a {type(graph).__name__}: see Hypergraph.from_edges")
@@ -326,11 +298,7 @@ def _observable_columns(observables: Iterable[Iterable[int]] | None, count: int)
 
 def _from_columns(columns: list[list[int]], height: int) -> sparse.csc_array:
     indices = np.array([row for column in columns for row in column], np.int64)
-    return _csc(offsets([len(column) for column in columns]), indices, height)
-
-
-def _csc(indptr: Array, indices: Array, height: int) -> sparse.csc_array:
-    return from_ragged(indptr, indices, height).astype(np.uint8).T
+    return as_columns(offsets([len(column) for column in columns]), indices, height)
 
 
 def _odd_rows(matrix: sparse.csc_array, columns: Array) -> list[int]:

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 from scipy import sparse
 
 from hypersynth._batch import Array, Batch, from_rows, product
-from hypersynth._decomposition import some
-from hypersynth._hypergraph import Hypergraph, as_binary_matrix, as_solution, edge_vertices
+from hypersynth._checks import as_binary_matrix, some
+from hypersynth._hypergraph import Hypergraph, as_solution, edge_vertices
 
 # bool[k, vertices] syndromes in, k solutions out: index arrays, masks, or one sparse [k, hyperedges].
 Member: TypeAlias = Callable[[Array], Any]

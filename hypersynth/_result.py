@@ -11,10 +11,11 @@ from numbers import Real
 import numpy as np
 
 from hypersynth._batch import Array, Batch, from_rows, product, rows, stack, xor_rows
+from hypersynth._checks import as_count
 from hypersynth._decomposition import Method
 from hypersynth._degeneracy import EXACT_RANK, Cluster, NearCycles, count_changes, lightest_changes, log_sums
 from hypersynth._gf2 import bits, eliminate
-from hypersynth._hypergraph import Hypergraph, as_count, class_keys
+from hypersynth._hypergraph import Hypergraph, class_keys
 from hypersynth._synthesis import weigh_pieces
 
 
@@ -161,15 +162,9 @@ class Result:
         return cheapest
 
     def __repr__(self) -> str:
-        proof = (
-            ", optimal"
-            if self.optimal
-            else ""
-            if self.lower_bound is None
-            else f", bound {self.lower_bound:g}"
-        )
+        bound = "" if self.lower_bound is None else f", bound {self.lower_bound:g}"
         sizes = f"{len(self.edges)} hyperedges, weight {self.weight:g}, {len(self.by_class)} classes"
-        return f"<Result: {sizes}{proof}>"
+        return f"<Result: {sizes}{', optimal' if self.optimal else bound}>"
 
 
 def _listing(base: Solution, clusters: list[Cluster]) -> Iterator[tuple[float, Solution, frozenset[int]]]:
@@ -186,3 +181,8 @@ def make_result(around: Surroundings, truncated: bool) -> Result:
     by_class = {found[row].observables: found[row] for row in order}
     best = found[order[0]]
     return Result(best.edges, best.weight, best.observables, by_class, truncated, None, False, around)
+
+
+def near_cycles(result: Result) -> Batch:
+    """The changes that a result's alternatives are made of, one to a row."""
+    return result._around.near.edges

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 
-from hypersynth._decomposition import some
+from hypersynth._checks import some
 from hypersynth._hypergraph import Hypergraph, as_solution, as_syndrome, require_hypergraph
 from hypersynth._members import Member, as_members
 from hypersynth._result import Result

@@ -6,8 +6,9 @@ from functools import reduce
 import numpy as np
 
 from hypersynth._batch import Batch, from_rows, product
-from hypersynth._decomposition import Method, Strategy, method_for, some
-from hypersynth._hypergraph import Hypergraph, as_count, as_solution, edge_vertices, require_hypergraph
+from hypersynth._checks import as_count, some
+from hypersynth._decomposition import Strategy, method_for
+from hypersynth._hypergraph import Hypergraph, as_solution, edge_vertices, require_hypergraph
 from hypersynth._result import Result, Surroundings, make_result
 from hypersynth._synthesis import Pool, Synthesis
 
@@ -58,27 +59,11 @@ def synthesize(
         raise ValueError(
             f"solutions 0 and {number} have different syndromes: they differ at {some(differing)}"
         )
-    return synthesize_batch(
-        g, batch, method=method, max_classes=max_classes, sequential=order == "sequential"
-    )
+    return _merge(Synthesis(g, method, max_classes, _BEAM), batch, sequential=order == "sequential")
 
 
-def synthesize_batch(
-    graph: Hypergraph,
-    solutions: Batch,
-    *,
-    method: Method = Method(),  # noqa: B008 (frozen, so safe to share)
-    max_classes: int = 64,
-    sequential: bool = False,
-    cycles: Batch | None = None,
-    local_moves: bool = False,
-) -> Result:
-    """`synthesize` for solutions that are known to be valid, one to a row.
-
-    `cycles` (sets with an empty syndrome) and `local_moves` add to the result's near cycles.
-    """
-    synthesis = Synthesis(graph, method, max_classes, _BEAM)
-    count = solutions.shape[0]
+def _merge(synthesis: Synthesis, solutions: Batch, *, sequential: bool) -> Result:
+    graph, count = synthesis.graph, solutions.shape[0]
     inputs = Pool.of(graph, solutions, np.zeros(count, np.int64), pinned=True)
     leaves = [inputs[np.array([row])] for row in range(count)]
     pool = reduce(synthesis.merge, leaves) if sequential else synthesis.merge_all(leaves)
@@ -87,6 +72,4 @@ def synthesize_batch(
         before, pool = pool, synthesis.merge(pool, inputs)
         if len(pool) <= len(before) and pool.weight.sum() >= before.weight.sum():
             break
-    return make_result(
-        Surroundings(graph, pool.solutions, solutions, method, cycles, local_moves), pool.truncated
-    )
+    return make_result(Surroundings(graph, pool.solutions, solutions, synthesis.method), pool.truncated)

@@ -61,7 +61,7 @@ def test_a_stopped_collector_leaves_no_worker_and_resumes_exactly(stop, capsys):
 
 def test_only_a_cluster_needs_dask(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "hypersynth.qec._collect_dask", raising=False)
+    monkeypatch.delitem(sys.modules, "hypersynth.qec._sweeps.cluster", raising=False)
     command = [*COLLECT, "--decoders", "pymatching", "--max_errors", "5"]
     assert main([*command, "--processes", "2"]) == 0
     (stats,) = printed(capsys)

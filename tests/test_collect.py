@@ -10,11 +10,11 @@ from sweep_cases import counts, noisy_task
 from sweep_decoders import Fatal, Misshapen, Spy
 
 from hypersynth.qec import LibraDecoder, collect, si1000_memory
-from hypersynth.qec._collect_batch import Runner, sample
-from hypersynth.qec._collect_csv import open_journal, read_stats
-from hypersynth.qec._collect_jobs import make_jobs
-from hypersynth.qec._collect_tally import Tally
 from hypersynth.qec._paper import PaperDecoder
+from hypersynth.qec._sweeps.batch import Runner, sample
+from hypersynth.qec._sweeps.jobs import make_jobs
+from hypersynth.qec._sweeps.journal import open_journal, read_stats
+from hypersynth.qec._sweeps.tally import Tally
 
 TWO = ["pymatching", "vacuous"]
 

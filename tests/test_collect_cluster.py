@@ -80,7 +80,7 @@ def test_a_sweep_through_the_death_of_a_worker_and_then_of_the_scheduler(tmp_pat
 
 
 def test_an_unreachable_scheduler_gives_one_clear_line(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("hypersynth.qec._collect_dask._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("hypersynth.qec._sweeps.cluster._CONNECT_SECONDS", 0.5)
     noisy_task().circuit.to_file(circuit := tmp_path / "circuit.stim")
     command = ["collect", "--circuits", str(circuit), "--decoders", "pymatching", "--max_shots", "10"]
     with socket.socket() as closed:  # bound, so that the port stays ours, but never listening

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from hypersynth.formats import read_graph
+from hypersynth.generic import read_graph
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from scipy import io, sparse
 
 from hypersynth import Hypergraph
-from hypersynth.formats import read_hypergraph, read_syndrome, write_hypergraph
+from hypersynth.generic import read_hypergraph, read_syndrome, write_hypergraph
 
 MATRIX = [[1, 1, 0, 0], [0, 1, 0, 1], [0, 0, 0, 0]]
 BANNER = "%%MatrixMarket matrix coordinate integer general\n"

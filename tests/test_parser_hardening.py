@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hypersynth import Hypergraph
-from hypersynth.formats import read_graph, read_hypergraph, read_syndrome
+from hypersynth.generic import read_graph, read_hypergraph, read_syndrome
 from hypersynth.qec._shot_files import read_shots
 
 LONG_RUN = int(os.environ.get("HYPERSYNTH_FUZZ", 0))
@@ -111,7 +111,7 @@ def test_input_past_the_limits_is_refused_under_a_cap_on_memory_and_time(tmp_pat
         (tmp_path / name).write_bytes(gzip.compress(b"\n" * (1 << 20)) * 8192)
     script = """
         import pathlib, resource, sys
-        from hypersynth.formats import read_graph, read_hypergraph
+        from hypersynth.generic import read_graph, read_hypergraph
         in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         resource.setrlimit(resource.RLIMIT_AS, (in_use + (100 << 20),) * 2)
         resource.setrlimit(resource.RLIMIT_CPU, (30, 30))

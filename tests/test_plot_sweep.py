@@ -6,9 +6,9 @@ import pytest
 import sinter
 
 from hypersynth.cli import main
-from hypersynth.qec._plot_sweep import plot_sweep
-from hypersynth.qec._sweep_rates import error_per_round, improvement, suppression
-from hypersynth.qec._sweep_series import find_series, gather_points
+from hypersynth.qec._sweeps.plot import plot_sweep
+from hypersynth.qec._sweeps.rates import error_per_round, improvement, suppression
+from hypersynth.qec._sweeps.series import find_series, gather_points
 
 BASELINE = "pymatching-correlated"
 

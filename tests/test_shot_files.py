@@ -6,7 +6,8 @@ import pytest
 import stim
 
 from hypersynth.cli._arguments import SHOT_FORMATS
-from hypersynth.qec._shot_files import read_shots, shots_per_chunk, write_observables
+from hypersynth.qec._shot_files import read_shots, shots_per_chunk
+from hypersynth.qec._shot_writer import write_observables
 
 
 def pack(bits):

@@ -6,7 +6,6 @@ import os
 import pkgutil
 import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from hypersynth.cli._arguments import non_negative_int, positive_int
@@ -68,7 +67,7 @@ def _processes(text: str) -> int:
 def _run(args: argparse.Namespace) -> None:
     import sinter
 
-    from hypersynth.qec._collect import collect
+    from hypersynth.qec._sweeps.collect import collect
 
     if args.max_shots is None and args.max_errors is None:
         raise ValueError("Give --max_shots, --max_errors or both, or the sweep would never end.")
@@ -109,7 +108,7 @@ def _run(args: argparse.Namespace) -> None:
 def _connect(address: str | None) -> contextlib.AbstractContextManager[Any]:
     if address is None:
         return contextlib.nullcontext()
-    from hypersynth.qec._collect_dask import connect
+    from hypersynth.qec._sweeps.cluster import connect
 
     return connect(address)
 
@@ -118,12 +117,12 @@ def _read_task(path: str, metadata_func: str) -> Any:
     import sinter
     import stim
 
-    from hypersynth.qec._sweep_series import metadata_from_path
+    from hypersynth.qec._dem import read_model
+    from hypersynth.qec._sweeps.series import metadata_from_path
 
-    try:
-        circuit = stim.Circuit(Path(path).read_text(encoding="utf-8"))
-    except (ValueError, IndexError) as error:
-        raise ValueError(f"{path} is not a stim circuit: {error}") from error
+    circuit = read_model(path)
+    if not isinstance(circuit, stim.Circuit):
+        raise ValueError(f"{path} is a detector error model, but a sweep needs a stim circuit to sample.")
     if metadata_func == "auto":
         return sinter.Task(circuit=circuit, json_metadata=metadata_from_path(path))
     try:

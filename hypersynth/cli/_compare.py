@@ -36,7 +36,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from hypersynth.cli._shot_stream import check_inputs, from_files, from_sampler
-    from hypersynth.qec._mechanisms import read_model
+    from hypersynth.qec._dem import read_model
 
     reads_files = args.input is not None or args.obs_in is not None or args.in_includes_appended_observables
     if reads_files == (args.shots is not None):

@@ -23,7 +23,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from hypersynth.cli._shot_stream import check_inputs, from_files
-    from hypersynth.qec._mechanisms import load_dem
+    from hypersynth.qec._dem import load_dem
 
     check_inputs(args, with_truth=True)
     dem = load_dem(args.dem)

@@ -39,7 +39,7 @@ def add_parser(subparsers: Any) -> None:
 def _run(args: argparse.Namespace) -> None:
     from hypersynth._picture_file import save_picture
     from hypersynth.cli._shot_stream import check_inputs
-    from hypersynth.qec._mechanisms import load_dem
+    from hypersynth.qec._dem import load_dem
 
     check_inputs(args, with_truth=False)
     dem = load_dem(args.dem)

@@ -39,9 +39,9 @@ def _condition(text: str) -> tuple[str, str]:
 
 def _run(args: argparse.Namespace) -> None:
     from hypersynth._picture_file import save_picture
-    from hypersynth.qec._collect_csv import read_stats
-    from hypersynth.qec._plot_sweep import choose_baseline, plot_sweep
-    from hypersynth.qec._sweep_series import find_series, gather_points
+    from hypersynth.qec._sweeps.journal import read_stats
+    from hypersynth.qec._sweeps.plot import choose_baseline, plot_sweep
+    from hypersynth.qec._sweeps.series import find_series, gather_points
 
     stats = [row for path in args.inputs for row in read_stats(path) if row.shots > row.discards]
     if not stats:

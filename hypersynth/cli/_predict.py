@@ -29,8 +29,8 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     from hypersynth._batch import Array
     from hypersynth.cli._shot_stream import check_inputs, from_files
-    from hypersynth.qec._mechanisms import load_dem
-    from hypersynth.qec._shot_files import write_observables
+    from hypersynth.qec._dem import load_dem
+    from hypersynth.qec._shot_writer import write_observables
 
     check_inputs(args, with_truth=False)
     soft_path = args.error_probabilities_out

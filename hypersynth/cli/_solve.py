@@ -21,7 +21,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from hypersynth import solve
-    from hypersynth.formats import read_hypergraph, read_syndrome
+    from hypersynth.generic import read_hypergraph, read_syndrome
 
     g = read_hypergraph(args.file, format=args.format, encoding=args.encoding)
     syndrome = read_syndrome(args.syndrome, g, encoding=args.encoding)

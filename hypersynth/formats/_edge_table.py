@@ -1,53 +1,25 @@
-"""Edge lists and CSV: which rows are titles, which is the header, and what each column holds."""
+"""Edge lists and CSV: which rows are titles, which is the header, and which are edges."""
 
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Literal
 
+from hypersynth.formats._columns import (
+    WEIGHT_NAMES,
+    Columns,
+    Layout,
+    name_key,
+    names_both_ends,
+)
 from hypersynth.formats._numbers import is_number, parse_weights, whole_number
 from hypersynth.formats._records import Record
 from hypersynth.formats._table import Table, split_table
 from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt
 
-_END_NAMES = (
-    ("source", "target"),
-    ("node1", "node2"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("source", "destination"),
-    ("origin", "destination"),
-    ("fromnode", "tonode"),
-    ("fromnodeid", "tonodeid"),
-    ("nodea", "nodeb"),
-    ("vertex1", "vertex2"),
-    ("id1", "id2"),
-    ("start", "end"),
-    ("tail", "head"),
-    ("u", "v"),
-    ("i", "j"),
-)
-_WEIGHT_NAMES = {"weight", "weights", "distance", "cost", "length", "sign"}
-_ROW_NUMBER_NAMES = {"", "id", "edgeid", "index", "key", "row", "unnamed0"}
 _MAX_TITLE_ROWS = 20
 _MISSING_VALUES = {"nan", "na", "n/a", "null", "none"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!)")
-
-
-@dataclass(frozen=True)
-class Columns:
-    """What the user said about the columns. Each is given by its name, or by its number from 1."""
-
-    source: str | int | None
-    target: str | int | None
-    weight: str | int | Literal[False] | None
-    header: bool | None
-
-    def names(self) -> set[str]:
-        given = (self.source, self.target, self.weight)
-        return {_key(name) for name in given if isinstance(name, str) and not name.isdecimal()}
 
 
 def read_edge_table(
@@ -68,7 +40,7 @@ def read_edge_table(
             hint = "Quote a cell that holds the delimiter, and start a comment with '# '."
             raise text.error(line, f"this row has {len(cells)} cells, but {others} {width}. {hint}")
 
-    layout = _Layout(text, header, rows, width)
+    layout = Layout(text, header, rows, width)
     source, target, weight = layout.choose(columns)
     _refuse_rows_taken_for_comments(text, table, rows, width)
     sources, targets = layout.cells(source), layout.cells(target)
@@ -108,19 +80,6 @@ def _integer_label(spelling: str) -> int | None:
     return -value if value else None
 
 
-def names_both_ends(cells: list[str]) -> bool:
-    return _named_ends([_key(cell) for cell in cells]) is not None
-
-
-def _key(name: str) -> str:
-    """A column's name without letter case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def _named_ends(keys: list[str]) -> tuple[int, int] | None:
-    return next(((keys.index(u), keys.index(v)) for u, v in _END_NAMES if u in keys and v in keys), None)
-
-
 def _usual_width(rows: list[Record]) -> int:
     widths = Counter(len(row.fields) for row in reversed(rows))  # on a tie, titles lose to later rows
     return widths.most_common(1)[0][0] if rows else 0
@@ -142,14 +101,14 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
         return len(ends) == 2 and (all(map(is_number, ends)) or any(uses[cell] > 1 for cell in ends))
 
     def names_columns(cells: list[str]) -> bool:
-        keys = {_key(cell) for cell in cells}
+        keys = {name_key(cell) for cell in cells}
         if len(cells) < 2 or (table.delimiter is None and len(cells) not in (width - 1, width)):
             return False
         if columns.names():
             return columns.names() <= keys
         if any(map(is_number, cells)) and (table.delimiter is None or {"u", "i"} & keys):
             return False
-        return names_both_ends(cells) or any(_key(cell) in _WEIGHT_NAMES for cell in cells[2:])
+        return names_both_ends(cells) or any(name_key(cell) in WEIGHT_NAMES for cell in cells[2:])
 
     def is_title(cells: list[str]) -> bool:
         if sum(map(bool, cells)) < 2:
@@ -180,7 +139,7 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
     if could_be_edge(first.fields) or any(map(is_number, first.fields)) or not rest:
         return None, rows[start:]
     if table.delimiter is None and numbered_nodes and not columns.names():
-        if _WEIGHT_NAMES & set(map(_key, first.fields)):
+        if WEIGHT_NAMES & set(map(name_key, first.fields)):
             raise text.error(
                 first.line, "this may be a title or a header. Start a title with #, or set `header`."
             )
@@ -208,81 +167,3 @@ def _refuse_rows_taken_for_comments(text: Text, table: Table, rows: list[Record]
                 f"this may be a comment, or an edge from {excerpt(cells[0])}. "
                 f"Quote the label, or put a space after the {cells[0][0]!r}.",
             )
-
-
-class _Layout:
-    """Finds the columns of the two ends and the weight."""
-
-    def __init__(self, text: Text, header: Record | None, rows: list[Record], width: int) -> None:
-        self.text, self.header, self.rows = text, header, rows
-        self.names = header.fields if header else [str(number) for number in range(1, width + 1)]
-        self.keys = [_key(name) for name in self.names]
-        self.line = header.line if header else rows[0].line
-
-    def cells(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
-
-    def choose(self, columns: Columns) -> tuple[int, int, int | None]:
-        source, target, weight = map(self._find, (columns.source, columns.target, columns.weight))
-        if source is None and target is None:
-            source, target = _named_ends(self.keys) or (None, None)
-        free = [c for c in range(len(self.names)) if c not in (source, target, weight)]
-        # Where names do not tell, the ends are the first columns that are not clearly something else.
-        plain = [c for c in free if not self._is_row_number(c) and self.keys[c] not in _WEIGHT_NAMES]
-        needed = (source is None) + (target is None)
-        candidates = iter(plain if len(plain) >= needed else [c for c in free if self.names[c]])
-        source = next(candidates, None) if source is None else source
-        target = next(candidates, None) if target is None else target
-        if source is None or target is None or len({source, target, weight}) < 3:
-            raise self.text.error(
-                self.line,
-                f"the two nodes and the weight each need a column of their own, out of {self._list()}.",
-            )
-        if columns.weight is None:
-            weight = self._default_weight([c for c in free if c not in (source, target)])
-        return source, target, weight
-
-    def _find(self, wanted: str | int | None) -> int | None:
-        if wanted is None or wanted is False:
-            return None
-        name = str(wanted)
-        if isinstance(wanted, str):
-            found = [c for c, other in enumerate(self.names) if other == name]
-            found = found or [c for c, key in enumerate(self.keys) if key and key == _key(name)]
-            if len(found) > 1:
-                raise self.text.error(self.line, f"several columns are named {name!r}. Give its number.")
-            if found:
-                return found[0]
-        if name.isdecimal() and 1 <= int(name) <= len(self.names):
-            return int(name) - 1
-        if self.header is None and name == "weight" and len(self.names) == 3:
-            return 2
-        raise self.text.error(self.line, f"there is no column {wanted!r}. The columns are {self._list()}.")
-
-    def _default_weight(self, free: list[int]) -> int | None:
-        if self.header is None and len(free) == 1:
-            return free[0]
-        named = [c for c in free if self.keys[c] == "weight"]
-        named = named or [c for c in free if self.keys[c] in _WEIGHT_NAMES or self.keys[c] == "w"]
-        named = named or [
-            c for c in free if _WEIGHT_NAMES & set(re.split(r"[\W_]+", self.names[c].casefold()))
-        ]
-        if len(named) == 1:
-            return named[0]
-        with_numbers = {c for _, cells in self.rows for c, cell in enumerate(cells) if is_number(cell)}
-        numeric = [c for c in free if c in with_numbers and not self._is_row_number(c)]
-        named = [c for c in named if c in with_numbers] or named
-        if len(named) == 1 or not (named or numeric):
-            return named[0] if named else None
-        raise self.text.error(
-            self.line,
-            f"cannot tell which column holds the weights, out of {self._list(numeric or named)}. "
-            "Name one with the option `weight`, or ignore them (weight=False, --unweighted).",
-        )
-
-    def _is_row_number(self, column: int) -> bool:
-        return self.header is not None and self.keys[column] in _ROW_NUMBER_NAMES
-
-    def _list(self, columns: list[int] | None = None) -> str:
-        names = self.names if columns is None else [self.names[c] for c in columns]
-        return ", ".join(map(excerpt, names[:30])) + (", ..." if len(names) > 30 else "")

@@ -5,7 +5,8 @@ import re
 from collections.abc import Collection, Hashable, Sequence
 from typing import TYPE_CHECKING, Literal
 
-from hypersynth.formats._edge_table import Columns, names_both_ends, read_edge_table
+from hypersynth.formats._columns import Columns, names_both_ends
+from hypersynth.formats._edge_table import read_edge_table
 from hypersynth.formats._gset import read_gset, starts_with_counts
 from hypersynth.formats._limits import MAX_VERTICES
 from hypersynth.formats._records import split_fields

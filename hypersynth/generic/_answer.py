@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from hypersynth._batch import Array, Batch, from_rows
+from hypersynth._checks import as_count
 from hypersynth._decomposition import Method
-from hypersynth._hypergraph import Hypergraph, as_count
+from hypersynth._hypergraph import Hypergraph
 from hypersynth._result import Result, Surroundings, make_result
 
 _FEW_CYCLES = 64
@@ -126,10 +127,6 @@ class Answer:
     def _summary(self, text: str, bound: float | None = None) -> str:
         proof = ", optimal" if self.optimal else "" if bound is None else f", bound {bound:.12g}"
         return f"<{type(self).__name__}: {text}{proof}>"
-
-
-def near_cycles(result: Result) -> Batch:
-    return result._around.near.edges
 
 
 def gap_of(result: Result) -> float:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from hypersynth._batch import Array
-from hypersynth._hypergraph import Hypergraph, as_binary_matrix
+from hypersynth._checks import as_binary_matrix
+from hypersynth._hypergraph import Hypergraph
+from hypersynth._result import near_cycles
 from hypersynth._solve import solve
-from hypersynth.generic._answer import Answer, Landscape, gap_of, near_cycles
+from hypersynth.generic._answer import Answer, Landscape, gap_of
 from hypersynth.generic._weights import Weights
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from hypersynth._batch import Array, Batch, from_pairs, row_of_entries, stack
-from hypersynth._hypergraph import Hypergraph, as_binary_matrix
-from hypersynth._result import Result
+from hypersynth._checks import as_binary_matrix
+from hypersynth._hypergraph import Hypergraph
+from hypersynth._result import Result, near_cycles
 from hypersynth._solve import solve
-from hypersynth.generic._answer import Answer, Landscape, gap_of, near_cycles
+from hypersynth.generic._answer import Answer, Landscape, gap_of
 from hypersynth.generic._cut_costs import cheapest_cut
 from hypersynth.generic._weights import Weights
 from hypersynth.solvers._matching import Joins

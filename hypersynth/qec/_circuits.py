@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import stim
 
+from hypersynth._checks import as_count
+
 # The corner that each kind of plaquette touches in each CZ layer. Its last two corners lie across the
 # logical operator of its kind, so that a fault on the measure qubit does not shorten the distance.
 _CORNERS = {
@@ -26,11 +28,7 @@ def si1000_memory(distance: int, rounds: int, p: float, *, basis: str = "Z") -> 
     >>> circuit.num_detectors, len(circuit.shortest_graphlike_error())
     (240, 5)
     """
-    for name, value, least in (("distance", distance, 2), ("rounds", rounds, 1)):
-        if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-            raise TypeError(f"{name} must be an integer, got {value!r}.")
-        if value < least:
-            raise ValueError(f"{name} must be at least {least}, got {value}.")
+    distance, rounds = as_count(distance, "distance", 2), as_count(rounds, "rounds", 1)
     if isinstance(p, bool) or not isinstance(p, numbers.Real):
         raise TypeError(f"p must be a number, got {p!r}.")
     if not 0 <= float(p) <= 0.1:

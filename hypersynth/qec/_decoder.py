@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 import stim
 
-from hypersynth._batch import Array, rows
-from hypersynth._hypergraph import as_binary_matrix, as_count
+from hypersynth._batch import Array
+from hypersynth._checks import as_count
 from hypersynth._members import Member, as_members
 from hypersynth._workers import Workers
+from hypersynth.qec._dem import dem_from_matrices, load_dem
 from hypersynth.qec._explanation import Explanation, explain
-from hypersynth.qec._mechanisms import Mechanisms, load_dem
+from hypersynth.qec._mechanisms import Mechanisms
 from hypersynth.qec._presets import DECISIONS, Options, preset_named
 from hypersynth.qec._shots import as_events, check_width, checked_bits, checked_bytes, pack, unpack
 from hypersynth.qec._verdict import UnexplainedError, impossible_shot
@@ -87,9 +88,6 @@ class LibraDecoder:
         )
         self._preset, self._count, self._dem = preset, as_count(workers, "workers", 1), load_dem(dem).copy()
         self._sizes = self._dem.num_detectors, self._dem.num_observables
-        self._start()
-
-    def _start(self) -> None:
         self._core = build_core(self._dem, self._options)
         self._workers = (
             Workers(build_core, (self._dem, self._options), self._count) if self._count > 1 else None
@@ -109,7 +107,7 @@ class LibraDecoder:
         >>> LibraDecoder.from_check_matrix(H, error_probabilities=0.1, observables=[[1, 0, 0]]).decode([1, 0])
         array([1], dtype=uint8)
         """
-        return cls(_dem_from_matrices(H, error_probabilities, observables), **options)
+        return cls(dem_from_matrices(H, error_probabilities, observables), **options)
 
     @property
     def num_detectors(self) -> int:
@@ -184,14 +182,10 @@ class LibraDecoder:
         sizes = f"{self.num_detectors} detectors, {self.num_observables} observables"
         return f"<LibraDecoder: {sizes}, preset {self._preset!r}, members: {self.members_description}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("_core", "_workers", "_whole")
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._start()
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds only the constructor's arguments, so that later versions can load it."""
+        options = vars(self._options) | {"preset": self._preset, "workers": self._count}
+        return partial(type(self), **options), (self._dem,)
 
     @cached_property
     def _whole(self) -> Whole:
@@ -236,25 +230,3 @@ def _decode_chunk(core: Whole | Windowed, task: tuple[int, Array, bool]) -> tupl
     except UnexplainedError as error:
         raise impossible_shot(start + error.row, packed[error.row]) from None
     return (pack(flips), *doubts.per_shot(len(packed))) if soft else (pack(flips),)
-
-
-def _dem_from_matrices(checks: Any, probabilities: Any, observables: Any) -> stim.DetectorErrorModel:
-    checks, flips = as_binary_matrix(checks, "H"), as_binary_matrix(observables, "observables")
-    count = checks.shape[1]
-    if flips.shape[1] != count:
-        raise ValueError(f"observables has shape {flips.shape}, but needs {count} columns, as H has")
-    p = np.asarray(probabilities)
-    if p.dtype.kind not in "iuf":
-        raise TypeError(f"error_probabilities must be numbers, not {p.dtype}")
-    if p.shape not in ((), (count,)):
-        raise ValueError(f"error_probabilities has shape {p.shape}, but H has {count} columns")
-    p = np.broadcast_to(p.astype(float), count)
-    for column in np.flatnonzero(~((p >= 0) & (p <= 1)))[:1]:
-        raise ValueError(f"error_probabilities[{column}] is {p[column]}, which is not between 0 and 1")
-    lines = [
-        " ".join([f"error({chance!r})", *(f"D{d}" for d in fired), *(f"L{o}" for o in flipped)])
-        for chance, fired, flipped in zip(p.tolist(), rows(checks.T), rows(flips.T), strict=True)
-    ]
-    lines += [f"detector D{checks.shape[0] - 1}"] if checks.shape[0] else []
-    lines += [f"logical_observable L{flips.shape[0] - 1}"] if flips.shape[0] else []
-    return stim.DetectorErrorModel("\n".join(lines))

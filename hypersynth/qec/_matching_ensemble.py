@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hypersynth._batch import Array, Batch, rows, run_leaders
+from hypersynth._checks import as_count
 from hypersynth._errors import InfeasibleError
-from hypersynth._hypergraph import as_count
 from hypersynth._members import Member
 from hypersynth._synthesis import Pool
 from hypersynth.qec._edges import EdgeSplit

@@ -6,7 +6,8 @@ import numpy as np
 
 from hypersynth._batch import Array, Batch, from_rows, product
 from hypersynth._hypergraph import Hypergraph, edge_vertices
-from hypersynth.qec._mechanisms import Mechanisms, load_dem
+from hypersynth.qec._dem import load_dem
+from hypersynth.qec._mechanisms import Mechanisms
 from hypersynth.qec._shots import pack, unpack
 
 

@@ -9,11 +9,12 @@ import numpy as np
 from hypersynth._batch import Array, Batch, from_pairs, product, scramble, stack
 from hypersynth._degeneracy import NearCycles, log_sums
 from hypersynth._synthesis import Pieces, Pool, Synthesis
+from hypersynth.qec._dem import load_dem
 from hypersynth.qec._edges import EdgeSplit
 from hypersynth.qec._ensemble import Ensemble, UserEnsemble
 from hypersynth.qec._matcher import Matcher, MatchingGraph
 from hypersynth.qec._matching_ensemble import Complementary, MatchingEnsemble
-from hypersynth.qec._mechanisms import Mechanisms, load_dem
+from hypersynth.qec._mechanisms import Mechanisms
 from hypersynth.qec._model import Model
 from hypersynth.qec._presets import DECISIONS, Effort, Options
 from hypersynth.qec._rounds import Ranking, in_parts, lightest_per_class

@@ -1,4 +1,4 @@
-"""Stim's six shot formats, read and written a chunk at a time.
+"""Stim's six shot formats, read a chunk at a time.
 
 Stim's own Python functions take a whole file by its path, so they can neither stream nor share a pipe.
 Shots are bit-packed as stim packs them: uint8[shots, ceil(bits / 8)], lowest bit first.
@@ -11,7 +11,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, NamedTuple
 
@@ -19,7 +19,7 @@ import numpy as np
 
 from hypersynth._batch import Array
 from hypersynth.formats._text import FilePath, excerpt, marked_encoding
-from hypersynth.qec._shots import pack
+from hypersynth.qec._shots import pack, regroup
 
 # Enough shots that a decoder's cost per call vanishes, and few enough for a lively progress bar.
 _CHUNK_SHOTS = 8192
@@ -60,7 +60,7 @@ def read_shots(
     source = _Source(name, format, num_detectors, num_observables)
     size = chunk_shots or shots_per_chunk(source.bits)
     with contextlib.nullcontext(sys.stdin.buffer) if from_stdin else open(name, "rb") as file:
-        for packed in _regroup(_PARSERS[format](source, file, size), size):
+        for packed in regroup(_PARSERS[format](source, file, size), size):
             yield source.split(packed)
 
 
@@ -70,35 +70,6 @@ def estimate_shots(path: FilePath | None, format: str, bits: int) -> int | None:
     if path is None or not bytes_per_shot or not os.path.isfile(path):
         return None
     return int(os.path.getsize(path) / bytes_per_shot)
-
-
-def write_observables(file: IO[bytes], format: str, chunks: Iterable[Array]) -> None:
-    """Writes chunks of observable flips, uint8[shots, observables], as they arrive."""
-    for flips in _regroup(chunks, 64) if format == "ptb64" else chunks:
-        if format == "b8":
-            file.write(pack(flips).tobytes())
-        elif format == "01":
-            file.write(np.pad(flips + ord("0"), ((0, 0), (0, 1)), constant_values=ord("\n")).tobytes())
-        elif format == "ptb64":
-            if len(flips) < 64:
-                raise ValueError(
-                    f"ptb64 holds only whole groups of 64 shots, but {len(flips)} are left over."
-                )
-            file.write(pack(flips.T).tobytes())
-        else:
-            # Few rows are distinct, so each is formatted once.
-            distinct, which = np.unique(flips, axis=0, return_inverse=True)
-            records = [_sparse_record(np.flatnonzero(row).tolist(), len(row), format) for row in distinct]
-            file.write(b"".join(records[index] for index in which.ravel().tolist()))
-
-
-def _sparse_record(ones: list[int], bits: int, format: str) -> bytes:
-    if format == "hits":
-        return (",".join(map(str, ones)) + "\n").encode()
-    if format == "dets":
-        return ("shot" + "".join(f" L{one}" for one in ones) + "\n").encode()
-    runs = (after - before - 1 for before, after in itertools.pairwise([-1, *ones, bits]))
-    return b"".join(b"\xff" * (run // 255) + bytes([run % 255]) for run in runs)
 
 
 @dataclass(frozen=True)
@@ -135,17 +106,6 @@ class _Source:
         packed = np.zeros((count, self.width), np.uint8)
         np.bitwise_or.at(packed, (shots, positions >> 3), (1 << (positions & 7)).astype(np.uint8))
         return packed
-
-
-def _regroup(pieces: Iterable[Array], size: int) -> Iterator[Array]:
-    rest = None
-    for piece in pieces:
-        rest = piece if rest is None or not len(rest) else np.concatenate([rest, piece])
-        while len(rest) >= size:
-            yield rest[:size]
-            rest = rest[size:]
-    if rest is not None and len(rest):
-        yield rest
 
 
 def _blocks(source: _Source, file: IO[bytes], size: int) -> Iterator[bytes]:

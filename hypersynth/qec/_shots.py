@@ -1,5 +1,6 @@
 """Checking arrays of detection events, and packing them as stim does."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -63,3 +64,15 @@ def checked_bytes(shots: Array, num_detectors: int, first_shot: int) -> Array:
     ):
         raise ValueError(f"shot {first_shot + shot} has a bit set past the model's {num_detectors} detectors")
     return shots.astype(np.uint8, copy=False)
+
+
+def regroup(pieces: Iterable[Array], size: int) -> Iterator[Array]:
+    """The same shots in chunks of `size`, and then the rest."""
+    rest = None
+    for piece in pieces:
+        rest = piece if rest is None or not len(rest) else np.concatenate([rest, piece])
+        while len(rest) >= size:
+            yield rest[:size]
+            rest = rest[size:]
+    if rest is not None and len(rest):
+        yield rest

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from hypersynth._batch import Array
+from hypersynth._checks import as_count
 from hypersynth._errors import InfeasibleError
-from hypersynth._hypergraph import as_count
 from hypersynth.qec._decoder import build_core
-from hypersynth.qec._mechanisms import load_dem
+from hypersynth.qec._dem import load_dem
 from hypersynth.qec._presets import Options, preset_named
 from hypersynth.qec._shots import as_events, checked_bits, pack
 from hypersynth.qec._verdict import UnexplainedError

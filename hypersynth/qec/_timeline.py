@@ -14,7 +14,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from hypersynth._batch import Array, from_ragged
 from hypersynth._hypergraph import edge_vertices
-from hypersynth.qec._mechanisms import MOST_DETECTORS_HELD, MOST_ERRORS_HELD, Mechanisms
+from hypersynth.qec._dem import MOST_DETECTORS_HELD, MOST_ERRORS_HELD
+from hypersynth.qec._mechanisms import Mechanisms
 from hypersynth.qec._model import Model
 
 _THINNEST = 8  # detectors in a layer

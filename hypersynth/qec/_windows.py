@@ -16,9 +16,10 @@ import stim
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from hypersynth._batch import Array, Batch, from_ragged, offsets, row_of_entries
+from hypersynth.qec._dem import MOST_DETECTORS_HELD, MOST_ERRORS_HELD, require_holdable
 from hypersynth.qec._libra import Libra
 from hypersynth.qec._matching_ensemble import MatchingEnsemble
-from hypersynth.qec._mechanisms import MOST_DETECTORS_HELD, MOST_ERRORS_HELD, Mechanisms, require_holdable
+from hypersynth.qec._mechanisms import Mechanisms
 from hypersynth.qec._model import Model
 from hypersynth.qec._presets import Options, Preset
 from hypersynth.qec._shots import unpack

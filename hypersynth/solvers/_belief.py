@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hypersynth._batch import Array, Batch, from_ragged, from_rows, offsets
-from hypersynth._hypergraph import Hypergraph, as_count, class_keys, require_hypergraph
+from hypersynth._checks import as_count
+from hypersynth._hypergraph import Hypergraph, class_keys, require_hypergraph
 from hypersynth.solvers._belief_propagation import CEILING, lane_array, min_sum
 from hypersynth.solvers._belief_search import INFEASIBLE, TOO_NARROW, search
 from hypersynth.solvers._elimination import FIRST_WIDTH, check_feasible, new_tableau

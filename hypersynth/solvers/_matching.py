@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from hypersynth._batch import Array, Batch, from_rows, stack
-from hypersynth._decomposition import some
+from hypersynth._checks import some
 from hypersynth._errors import InfeasibleError
 from hypersynth._hypergraph import Hypergraph
 from hypersynth.solvers._circuits import MOST_EDGES, circuits

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from hypersynth._hypergraph import as_count
+from hypersynth._checks import as_count
 from hypersynth.solvers._clock import Clock
 
 _Value = TypeVar("_Value")

@@ -8,9 +8,9 @@ import uuid
 import warnings
 from collections.abc import Sequence
 
-from hypersynth.qec._collect_batch import Batch, Outcome, release, run_batch
-from hypersynth.qec._collect_jobs import Job
-from hypersynth.qec._collect_pools import pack
+from hypersynth.qec._sweeps.batch import Batch, Outcome, release, run_batch
+from hypersynth.qec._sweeps.jobs import Job
+from hypersynth.qec._sweeps.pools import pack
 
 try:
     import distributed

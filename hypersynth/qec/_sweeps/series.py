@@ -11,9 +11,9 @@ from typing import Any
 
 import sinter
 
-from hypersynth.qec._collect_jobs import CORRELATED, parse_variant
 from hypersynth.qec._presets import DECISIONS
-from hypersynth.qec._sweep_rates import Estimate, error_per_round, suppression
+from hypersynth.qec._sweeps.jobs import CORRELATED, parse_variant
+from hypersynth.qec._sweeps.rates import Estimate, error_per_round, suppression
 
 _SYNONYMS = {"distance": "d", "rounds": "r"}
 _TERM = re.compile(r"(d|r|p|distance|rounds)=?(\d+(?:\.\d+)?(?:e-?\d+)?)")

@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hypersynth.qec._collect_jobs import CORRELATED, PAPER_SIZES, parse_variant
-from hypersynth.qec._sweep_rates import Estimate, error_per_round, improvement
-from hypersynth.qec._sweep_series import Point, Series, describe, sort_decoders
+from hypersynth.qec._sweeps.jobs import CORRELATED, PAPER_SIZES, parse_variant
+from hypersynth.qec._sweeps.rates import Estimate, error_per_round, improvement
+from hypersynth.qec._sweeps.series import Point, Series, describe, sort_decoders
 
 _MOST_PANELS = 60  # the paper's full grid has 32
 _MOST_TASKS_BY_NAME = 40

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import sinter
 
-from hypersynth.qec._collect_tally import ERRORS_SHARED_WITH
 from hypersynth.qec._statistics import binomial_interval, paired_ratio_interval
+from hypersynth.qec._sweeps.tally import ERRORS_SHARED_WITH
 
 
 class Estimate(NamedTuple):

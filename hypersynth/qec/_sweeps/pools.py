@@ -10,14 +10,11 @@ from collections.abc import Callable, Sequence
 from concurrent import futures
 from typing import Protocol
 
-from hypersynth._workers import Workers
-from hypersynth.qec._collect_batch import Batch, Outcome, release, run_batch
-from hypersynth.qec._collect_jobs import Job
+import cloudpickle
 
-try:  # It comes with Dask, and can also send a decoder class that a script or notebook defines.
-    from cloudpickle import dumps
-except ImportError:
-    from pickle import dumps
+from hypersynth._workers import Workers
+from hypersynth.qec._sweeps.batch import Batch, Outcome, release, run_batch
+from hypersynth.qec._sweeps.jobs import Job
 
 # A batch that has killed this many workers is the cause, not a victim.
 _MOST_DEATHS = 3
@@ -40,7 +37,7 @@ class Pool(Protocol):
 def pack(job: Job) -> Callable[[], Job]:
     """A job as it travels with each batch: small, and unpacked only by a worker that does not have it."""
     try:
-        return functools.partial(_unpack, zlib.compress(dumps(job)))
+        return functools.partial(_unpack, zlib.compress(cloudpickle.dumps(job)))
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise TypeError(f"Decoders must pickle to reach other processes: {error}") from error
 

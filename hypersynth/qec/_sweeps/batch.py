@@ -17,8 +17,8 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
-from hypersynth.qec._collect_jobs import Job, error_model, parse_variant
 from hypersynth.qec._paper import PaperDecoder
+from hypersynth.qec._sweeps.jobs import Job, error_model, parse_variant
 
 Bytes = NDArray[np.uint8]
 

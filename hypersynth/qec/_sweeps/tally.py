@@ -14,8 +14,8 @@ from collections.abc import Mapping
 import numpy as np
 import sinter
 
-from hypersynth.qec._collect_batch import BLOCK, Batch, Outcome
-from hypersynth.qec._collect_jobs import CORRELATED, Job
+from hypersynth.qec._sweeps.batch import BLOCK, Batch, Outcome
+from hypersynth.qec._sweeps.jobs import CORRELATED, Job
 
 # Keys of a row's custom counts. Both add up, so they stay true through `sinter combine`.
 SHOTS_OF_SEED = "shots_of_seed="

@@ -9,11 +9,11 @@ from typing import Any
 import sinter
 from tqdm import tqdm
 
-from hypersynth._hypergraph import as_count
-from hypersynth.qec._collect_csv import open_journal
-from hypersynth.qec._collect_jobs import Job, make_jobs
-from hypersynth.qec._collect_pools import LocalProcesses, Pool, ThisProcess
-from hypersynth.qec._collect_tally import Tally
+from hypersynth._checks import as_count
+from hypersynth.qec._sweeps.jobs import Job, make_jobs
+from hypersynth.qec._sweeps.journal import open_journal
+from hypersynth.qec._sweeps.pools import LocalProcesses, Pool, ThisProcess
+from hypersynth.qec._sweeps.tally import Tally
 
 
 def collect(
@@ -91,7 +91,7 @@ def collect(
 
 def _open_pool(jobs: Sequence[Job], client: Any, processes: int) -> Pool:
     if client is not None:
-        from hypersynth.qec._collect_dask import Cluster
+        from hypersynth.qec._sweeps.cluster import Cluster
 
         return Cluster(jobs, client)
     return ThisProcess(jobs) if processes == 1 else LocalProcesses(jobs, processes)

@@ -1,0 +1,1 @@
+"""Sweeps over circuits and decoders: collecting them on one machine or many, and drawing them."""
