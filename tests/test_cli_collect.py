@@ -77,6 +77,32 @@ def test_metadata_func_is_sinters(capsys):
 
 
 @pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("REPEAT 2 {\n" * 100_000, "line 33: blocks nest"),
+        ("H[unclosed", "is not a stim circuit"),
+        ("REPEAT 1000000000 {\nM(0.1) 0\n}", "repeats 1000000000 times"),
+        ("REPEAT 20000000 {\nM(0.1) 0\nDETECTOR rec[-1]\n}", "20000000 detectors"),
+    ],
+    ids=["nested", "tag", "repeats", "detectors"],
+)
+def test_a_circuit_past_the_limits_is_refused(text, message, capsys):
+    Path("huge.stim").write_text(text)
+    assert main(["collect", "--circuits", "huge.stim", "--decoders", "pymatching", "--max_shots", "5"]) == 1
+    assert message in capsys.readouterr().err
+
+
+def test_a_circuit_saved_on_windows_gives_the_same_task(capsys):
+    command = [*COLLECT, "--decoders", "pymatching", "--max_shots", "200", "--seed", "1", "--processes", "1"]
+    assert main(command) == 0
+    plain, path = printed(capsys), Path("rep_d7_r12.stim")
+    path.write_text(path.read_text(), encoding="utf-16", newline="\r\n")
+    assert main(command) == 0
+    (row,) = printed(capsys)
+    assert (row.strong_id, row.errors) == (plain[0].strong_id, plain[0].errors)
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ([], "--max_shots"),

@@ -115,14 +115,11 @@ def _connect(address: str | None) -> contextlib.AbstractContextManager[Any]:
 
 def _read_task(path: str, metadata_func: str) -> Any:
     import sinter
-    import stim
 
-    from hypersynth.qec._dem import read_model
+    from hypersynth.qec._dem import read_circuit
     from hypersynth.qec._sweeps.series import metadata_from_path
 
-    circuit = read_model(path)
-    if not isinstance(circuit, stim.Circuit):
-        raise ValueError(f"{path} is a detector error model, but a sweep needs a stim circuit to sample.")
+    circuit = read_circuit(path)
     if metadata_func == "auto":
         return sinter.Task(circuit=circuit, json_metadata=metadata_from_path(path))
     try:

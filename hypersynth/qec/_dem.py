@@ -1,7 +1,6 @@
 """The ways in to a stim model: objects, files and matrices, within the limits on its size."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import stim
 
 from hypersynth._batch import rows
 from hypersynth._checks import as_binary_matrix
-from hypersynth.formats._text import read_text
+from hypersynth.formats._text import extension, read_text
 
 # A whole model costs about a kilobyte per error, so this is some 20 GB. Longer ones go by windows.
 MOST_ERRORS_HELD = 20_000_000
@@ -25,22 +24,25 @@ def load_dem(source: Any) -> stim.DetectorErrorModel:
     if isinstance(source, str | os.PathLike):
         source = read_model(source)
     if isinstance(source, stim.Circuit):
-        _flat_length(source)
-        if source.num_detectors > MOST_DETECTORS:
-            raise ValueError(
-                f"the circuit has {source.num_detectors} detectors, over the limit of {MOST_DETECTORS}"
-            )
+        require_within_limits(source)
         source = source.detector_error_model(approximate_disjoint_errors=True)
     if not isinstance(source, stim.DetectorErrorModel):
         raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {source!r:.80}")
-    _flat_length(source)
+    require_within_limits(source)
+    return source
+
+
+def require_within_limits(
+    program: stim.DetectorErrorModel | stim.Circuit, most_detectors: int = MOST_DETECTORS
+) -> None:
+    _flat_length(program)
+    kind = "circuit" if isinstance(program, stim.Circuit) else "model"
     for name, size, limit in (
-        ("detectors", source.num_detectors, MOST_DETECTORS),
-        ("observables", source.num_observables, MOST_OBSERVABLES),
+        ("detectors", program.num_detectors, most_detectors),
+        ("observables", program.num_observables, MOST_OBSERVABLES),
     ):
         if size > limit:
-            raise ValueError(f"the model has {size} {name}, over the limit of {limit}")
-    return source
+            raise ValueError(f"the {kind} has {size} {name}, over the limit of {limit}")
 
 
 def require_holdable(dem: stim.DetectorErrorModel, reason: str = "") -> None:
@@ -57,7 +59,26 @@ def require_holdable(dem: stim.DetectorErrorModel, reason: str = "") -> None:
 
 def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel | stim.Circuit:
     """Whichever of the two a file holds."""
-    path = Path(path)
+    text, kinds = _stim_text(path), [stim.DetectorErrorModel, stim.Circuit]
+    faults = []
+    for kind in reversed(kinds) if extension(path) == ".stim" else kinds:
+        try:
+            return kind(text)
+        except (ValueError, IndexError) as error:
+            faults.append(error)
+    raise ValueError(f"{path} is not a detector error model or a circuit: {faults[0]}")
+
+
+def read_circuit(path: str | os.PathLike[str]) -> stim.Circuit:
+    text = _stim_text(path)
+    try:
+        return stim.Circuit(text)
+    except (ValueError, IndexError) as error:
+        raise ValueError(f"{path} is not a stim circuit: {error}") from error
+
+
+def _stim_text(path: str | os.PathLike[str]) -> str:
+    """A file's text, in a form that stim's parser is sure to survive."""
     lines = read_text(path).content.split("\n")
     depth = 0
     for number, line in enumerate(lines, 1):  # stim's parser recurses, and a deep nest would crash it
@@ -69,19 +90,7 @@ def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel | stim.C
                     f"{path}, line {number}: blocks nest over the limit of {DEEPEST_NESTING} deep"
                 )
     # The last newline matters: stim reads an unclosed tag at the very end for ever.
-    text = "\n".join(lines) + "\n"
-    kinds = (
-        [stim.Circuit, stim.DetectorErrorModel]
-        if path.suffix == ".stim"
-        else [stim.DetectorErrorModel, stim.Circuit]
-    )
-    faults = []
-    for kind in kinds:
-        try:
-            return kind(text)
-        except (ValueError, IndexError) as error:
-            faults.append(error)
-    raise ValueError(f"{path} is not a detector error model or a circuit: {faults[0]}")
+    return "\n".join(lines) + "\n"
 
 
 def _flat_length(program: stim.DetectorErrorModel | stim.Circuit) -> int:

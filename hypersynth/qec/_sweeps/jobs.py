@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import sinter
 import stim
 
+from hypersynth.qec._dem import MOST_DETECTORS_HELD, read_circuit, require_within_limits
 from hypersynth.qec._presets import DECISIONS
 from hypersynth.qec._sinter import sinter_decoders
 
@@ -117,7 +118,8 @@ def _make_job(
         raise ValueError("it names no decoder, and `decoders` is empty.")
     if options.max_shots is None and options.max_errors is None:
         raise ValueError("give max_shots or max_errors, or the sweep would never end.")
-    circuit = stim.Circuit.from_file(task.circuit_path) if task.circuit is None else task.circuit
+    circuit = read_circuit(task.circuit_path) if task.circuit is None else task.circuit
+    require_within_limits(circuit, MOST_DETECTORS_HELD)  # a block of shots is sampled whole
 
     def with_model(model: stim.DetectorErrorModel | None) -> sinter.Task:
         return sinter.Task(
