@@ -12,7 +12,7 @@ from paired import compare
 from peers import correlated, load_circuit, sample
 
 from hypersynth.qec._mechanisms import Mechanisms
-from hypersynth.qec._presets import PRESETS, Options
+from hypersynth.qec._presets import PRESETS, Effort, Options
 from hypersynth.qec._whole import Whole
 
 SHOTS = 250_000
@@ -24,6 +24,7 @@ def variant(decision: str = "degeneracy", **effort: object) -> Options:
 
 
 SIX = {"rounds": ((6, 0.0),), "matchers": None}
+FREE = Effort(rounds=((4, 4.5), (8, 3.0), (16, 2.0), (32, 0.0)))
 STEPS = {
     "hyperedges split afresh": Options(preset=replace(DEFAULT, screen_threshold=-100)),
     "screen, gate, best of 6 forced matchers": variant("best_member", local_moves=False, **SIX),
@@ -33,7 +34,7 @@ STEPS = {
     "18 belief members": variant(rounds=((24, 0.0),)),
     "stopping early (default)": variant(),
     "degeneracy, with uncorrelated matchers": variant(correlated=False, **SIX),
-    "4 free matchers as the gate, up to 32": Options(preset=replace(DEFAULT, screen=False)),
+    "4 free matchers as the gate, up to 32": Options(preset=replace(DEFAULT, screen=False, unscreened=FREE)),
 }
 
 if __name__ == "__main__":

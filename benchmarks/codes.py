@@ -2,24 +2,29 @@
 
     python benchmarks/codes.py [PART ...]
 
-A part is `accuracy`, `speed`, `several_observables`, `two_patches`, `undecomposed` or `memory`. After
-`accuracy` or `speed`, `:WORD` picks the circuits with that word in their names.
+A part is `accuracy`, `floor`, `speed`, `several_observables`, `two_patches`, `undecomposed` or `memory`.
+After `accuracy` or `speed`, `:WORD` picks the circuits with that word in their names.
 """
 
-import resource
 import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from dataclasses import replace
 
 import numpy as np
 import peers
 import stim
 from harness import check, data_folder, record
 from lattice_surgery import lattice_surgery, two_memories
+from memory import in_fresh_process
 from paired import compare, libra, timed
 
 from hypersynth.qec import si1000_memory
+from hypersynth.qec._exact import Exact
+from hypersynth.qec._mechanisms import Mechanisms
+from hypersynth.qec._presets import PRESETS, Options
+from hypersynth.qec._shots import pack
+from hypersynth.qec._statistics import binomial_interval
+from hypersynth.qec._whole import Whole
 
 
 def accuracy(word: str = "") -> None:
@@ -55,6 +60,27 @@ def accuracy(word: str = "") -> None:
         record("codes", f"accuracy {name}", row | pairs)
 
 
+def floor() -> None:
+    """The fewest errors that a decoder can expect on the midout circuit, which is narrow enough to sum.
+
+    A sum takes about a second, so only a sample of the shots that both we and Chromobius fail is summed.
+    """
+    name = "color_midout_z_d5_p0.002"
+    circuit, shots = peers.load_circuit(name), peers.all_shots(name)
+    ours = peers.wrong(libra(circuit)(shots.events), shots.flips)
+    chromobius = peers.wrong(peers.quick_peers(name)["chromobius"].predictions, shots.flips)
+    options = Options(preset=replace(PRESETS["default"], exact_work=1 << 31))
+    exact = Whole(Mechanisms.of(circuit.detector_error_model()), options)
+    assert isinstance(exact.engine, Exact)
+    both = np.flatnonzero(ours & chromobius)
+    summed = both[:64]
+    errors = int(peers.wrong(pack(exact.verdict(shots.events[summed]).flips), shots.flips[summed]).sum())
+    least = binomial_interval(errors, len(summed))[0] * len(both) / chromobius.sum()
+    row = {"both": len(both), "summed": len(summed), "optimal": errors, "least over Chromobius": least}
+    record("codes", "floor", row)
+    print(f"{name}: {row}")
+
+
 def speed(word: str = "") -> None:
     """On ordinary shots: the hard ones cost Tesseract several times as much."""
     for name in (name for name in peers.OTHER_CODES if word in name):
@@ -77,7 +103,7 @@ def _sample(dem: stim.DetectorErrorModel, count: int) -> tuple[np.ndarray, np.nd
 def several_observables() -> None:
     toric = data_folder() / "models" / "toric_code_unrotated_memory_x_5_0.005.dem"
     for label, dem, count in (
-        ("toric", stim.DetectorErrorModel.from_file(toric), 60_000),
+        ("toric", stim.DetectorErrorModel.from_file(toric), 150_000),
         ("lattice surgery", lattice_surgery(5, 0.002).detector_error_model(decompose_errors=True), 40_000),
     ):
         events, flips = _sample(dem, count)
@@ -121,10 +147,11 @@ def two_patches() -> None:
 def undecomposed() -> None:
     circuit = peers.load_circuit("surface_z_d7_p0.002")
     shots = peers.sample(circuit, 150_000)
-    (whole, whole_time), (split, split_time) = (
-        timed(libra(circuit.detector_error_model(decompose_errors=flag)), shots.events)
-        for flag in (False, True)
-    )
+    decoders = [libra(circuit.detector_error_model(decompose_errors=flag)) for flag in (False, True)]
+    # They take turns, so that a change in the machine's speed meets both.
+    turns = [[timed(decode, part) for decode in decoders] for part in np.array_split(shots.events, 10)]
+    whole, split = (np.concatenate([turn[side][0] for turn in turns]) for side in (0, 1))
+    whole_time, split_time = (float(np.mean([turn[side][1] for turn in turns])) for side in (0, 1))
     row = compare("undecomposed against decomposed", whole, split, shots.flips)
     check("errors undecomposed / decomposed, lower limit", row["low"], at_most=1)
     check("time undecomposed / decomposed, allowing for timing noise", whole_time / split_time, at_most=1.1)
@@ -138,22 +165,20 @@ def _decode_large_code() -> dict[str, float]:
     start = time.process_time()
     errors = int(peers.wrong(decode(shots.events), shots.flips).sum())
     seconds = (time.process_time() - start) / shots.drawn
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return {"shots": shots.drawn, "errors": errors, "seconds": seconds, "gigabytes": peak / 1e9}
+    return {"shots": shots.drawn, "errors": errors, "seconds": seconds}
 
 
 def memory() -> None:
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
-        row = fresh.submit(_decode_large_code).result()
+    row, megabytes = in_fresh_process(_decode_large_code)
     print(f"[[144,12,12]]: {row}")
-    check("[[144,12,12]]: peak memory in GB", row["gigabytes"], at_most=2)
-    record("codes", "memory", row)
+    check("[[144,12,12]]: peak memory in MB", megabytes, at_most=2000)
+    record("codes", "memory", row | {"megabytes": megabytes})
 
 
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (memory, accuracy, speed, several_observables, two_patches, undecomposed)
+        for part in (memory, accuracy, floor, speed, several_observables, two_patches, undecomposed)
     }
     for argument in sys.argv[1:] or parts:
         part, *words = argument.split(":")

@@ -2,7 +2,6 @@
 
 import os
 import pty
-import re
 import signal
 import subprocess
 import sys
@@ -62,16 +61,3 @@ def test_progress_shows_on_a_terminal(shots, capsys):
         assert b"shots/s" in os.read(screen, 4096)
     os.close(screen)
     assert capsys.readouterr().out == "1\n"
-
-
-def test_the_manuals_commands_run_and_print_what_it_shows():
-    page = (Path(__file__).parent.parent / "docs/command_line.md").read_text()
-    blocks = re.findall(r"```sh\n(.*?)```(?:\s*```text\n(.*?)```)?", page, re.DOTALL)
-    assert len(blocks) > 4
-    environment = os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
-    for script, shown in blocks:
-        command = ["bash", "-e", "-o", "pipefail", "-c", script]
-        done = subprocess.run(command, env=environment, capture_output=True, text=True)
-        assert (done.returncode, done.stderr) == (0, ""), script
-        assert not shown or done.stdout == shown
-    assert len(Path("predicted.01").read_text().split()) == len(Path("doubt.txt").read_text().split()) == 1000

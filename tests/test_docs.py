@@ -11,6 +11,9 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+COMMANDS = re.compile(r"(?<!<!-- not run -->\n)```sh\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+# The commands of the other pages install the package or run benchmarks.
+MANUALS = [ROOT / "docs/command_line.md", ROOT / "docs/clusters.md"]
 
 
 def run(script, folder):
@@ -25,11 +28,25 @@ def name(path):
     return str(path.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=name)
-def test_a_pages_code_runs(page, tmp_path):
-    script = tmp_path / "page.py"
-    script.write_text("\n".join(BLOCK.findall(page.read_text("utf-8"))), "utf-8")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page in MANUALS or BLOCK.search(page.read_text("utf-8"))], ids=name
+)
+def test_a_pages_code_and_commands_run_and_print_what_it_shows(page, tmp_path):
+    text, script = page.read_text("utf-8"), tmp_path / "page.py"
+    script.write_text("\n".join(BLOCK.findall(text)), "utf-8")
     run(script, tmp_path)
+    if page in MANUALS:
+        blocks = COMMANDS.findall(text)
+        assert len(blocks) > 1
+        environment = os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
+        for commands, shown in blocks:
+            command = ["bash", "-e", "-o", "pipefail", "-c", commands]
+            done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert (done.returncode, done.stderr) == (0, ""), commands
+            assert not shown or done.stdout == shown
+    if page.name == "command_line.md":
+        for output in ("predicted.01", "doubt.txt"):
+            assert len((tmp_path / output).read_text().split()) == 1000
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=name)

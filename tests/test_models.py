@@ -199,6 +199,20 @@ def test_files_that_are_not_models_are_refused(tmp_path):
             LibraDecoder(path)
 
 
+def test_error_probabilities_add_up_on_a_torus():
+    size, lines = 7, []
+    for x, y in np.ndindex(size, size):
+        here = f"error(0.06) D{size * x + y}"
+        lines.append(f"{here} D{size * ((x + 1) % size) + y}" + " L0" * (x == 0))
+        lines.append(f"{here} D{size * x + (y + 1) % size}" + " L1" * (y == 0))
+    dem = stim.DetectorErrorModel("\n".join(lines))
+    shots, flips, _ = dem.compile_sampler(seed=1).sample(6000)
+    soft = LibraDecoder(dem).decode_soft(shots)
+    errors = (soft.predictions != flips).any(axis=1).sum()
+    assert errors > 150
+    assert 0.75 < errors / soft.error_probabilities.sum() < 1.25
+
+
 def test_pymatchings_sample_models_decode(data):
     import pymatching
 

@@ -2,7 +2,7 @@
 
 from hypersynth.qec._circuits import si1000_memory
 from hypersynth.qec._decoder import LibraDecoder, SoftResult
-from hypersynth.qec._explanation import Explanation
+from hypersynth.qec._explanation import ExplainedClass, ExplainedCycle, Explanation
 from hypersynth.qec._matching_ensemble import correlated_ensemble
 from hypersynth.qec._model import hypergraph_from_dem
 from hypersynth.qec._sinter import sinter_decoders
@@ -10,6 +10,8 @@ from hypersynth.qec._streaming import StreamingDecoder
 from hypersynth.qec._sweeps.collect import collect
 
 __all__ = [
+    "ExplainedClass",
+    "ExplainedCycle",
     "Explanation",
     "LibraDecoder",
     "SoftResult",

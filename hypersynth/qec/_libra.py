@@ -27,7 +27,8 @@ class Libra:
 
     - Matching suits it and its boundaries tell the classes apart: the screen, then forced matchers
       and belief members.
-    - Matching suits it, but a loop flips an observable: free matchers, the first few as the gate.
+    - Matching suits it, but a loop flips an observable: free matchers and belief members, the first
+      few as the gate.
     - Otherwise: belief propagation with elimination.
 
     For a window in time, the base solution leaves the detectors from `open_from` on unconstrained.

@@ -32,7 +32,9 @@ class Effort:
 @dataclass(frozen=True, kw_only=True)
 class Preset:
     screened: Effort  # matchers forced into each class, behind the screen
-    unscreened: Effort  # free matchers, or the user's members: the first round is the gate
+    # The first round is the gate. Free matchers alone seldom meet a rival class: on the toric code they
+    # expected two thirds of the errors that they made, and with belief members all of them.
+    unscreened: Effort
     belief: Effort  # its thresholds are raised to suit the model: see `BeliefBase.fitted`
     screen: bool = True  # without it, the first round of `unscreened` is the gate
     screen_threshold: float  # a shot whose cheapest path costs this much keeps its base prediction
@@ -50,7 +52,7 @@ PRESETS = {
         screened=Effort(
             rounds=((0, 5.0), (2, 3.8), (6, 2.7), (12, 1.2), (24, 0.0)), gate=8.0, matchers=6, sigmas=_MILD
         ),
-        unscreened=Effort(rounds=((4, 4.5), (8, 3.0), (16, 2.0), (32, 0.0))),
+        unscreened=Effort(rounds=((3, 5.0), (6, 3.0), (12, 1.5), (24, 0.0)), matchers=6),
         belief=Effort(rounds=((2, 5.0), (6, 2.5), (14, 1.0), (24, 0.0)), gate=4.5, max_classes=6),
         screen_threshold=12.0,
         screen_slack=2.0,
@@ -60,7 +62,7 @@ PRESETS = {
         screened=Effort(
             rounds=((2, 7.0), (6, 4.5), (16, 2.5), (32, 1.0), (64, 0.0)), gate=16.0, matchers=10, sigmas=_MILD
         ),
-        unscreened=Effort(rounds=((12, 6.0), (24, 4.0), (48, 2.0), (96, 0.0)), max_classes=8),
+        unscreened=Effort(rounds=((12, 6.0), (24, 4.0), (48, 2.0), (96, 0.0)), matchers=24, max_classes=8),
         belief=Effort(rounds=((2, 10.0), (8, 6.0), (24, 3.0), (64, 0.0)), gate=11.0, max_classes=8),
         screen_threshold=17.0,
         screen_slack=5.0,
