@@ -184,7 +184,7 @@ class LibraDecoder:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds only the constructor's arguments, so that later versions can load it."""
-        options = vars(self._options) | {"preset": self._preset, "workers": self._count}
+        options: dict[str, Any] = vars(self._options) | {"preset": self._preset, "workers": self._count}
         return partial(type(self), **options), (self._dem,)
 
     @cached_property
