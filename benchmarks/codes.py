@@ -39,8 +39,11 @@ def accuracy(word: str = "") -> None:
             if peer in quick
         }
         hard, long_beam = peers.long_beam_on_hard_shots(name)
-        on_hard = decode(hard.events[: len(long_beam.predictions)])
+        on_hard = decode(hard.events)
         pairs["tesseract"] = compare("Tesseract, hard shots", on_hard, long_beam.predictions, hard.flips)
+        if seconds := peers.SPARSIFIED_SECONDS.get(name):
+            sparse = peers.run(name, "hard", hard, peers.SPARSIFIED, seconds=seconds).predictions
+            pairs["sparsified"] = compare("Tesseract, sparsified", on_hard, sparse, hard.flips)
         if "midout" in name:  # small enough for Tesseract to take ordinary shots too
             everything = peers.run(name, "all", shots, peers.LONG_BEAM, seconds=60).predictions
             chromobius = quick["chromobius"].predictions

@@ -22,6 +22,7 @@ Decode = Callable[[np.ndarray], np.ndarray]  # bit-packed shots -> bit-packed pr
 
 SEED = 20_240_822  # for reported figures only: nothing is tuned on these shots
 LONG_BEAM = "tesseract-long-beam"
+SPARSIFIED = "tesseract-long-beam-sparsify-color-code-like"
 FASTEST = "tesseract-short-beam-sparsify-surface-code-like"
 
 # `bplsd` made the fewest errors of three parallel settings on the d=5 colour code (51, 65 and 122 in 2,000).
@@ -42,6 +43,8 @@ OTHER_CODES = {
     "color_superdense_z_d7_p0.002": ("chromobius", 50, 260),
     "bicycle_72_12_6_z_p0.002": ("bplsd-0", 50, 260),
 }
+# Where the long beam finishes few shots, the seconds for its sparsified form, which is 6 to 15 times as fast.
+SPARSIFIED_SECONDS = {"color_superdense_z_d7_p0.002": 900, "bicycle_72_12_6_z_p0.002": 600}
 
 
 @dataclass(frozen=True)
