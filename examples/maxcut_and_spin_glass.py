@@ -22,12 +22,12 @@ couplings = {edge: rng.normal() for edge in nx.grid_2d_graph(size, size, periodi
 ground = ising({}, couplings)
 print(f"Energy per spin {ground.energy / size**2:.4f}; none is below {ground.lower_bound / size**2:.4f}")
 
-# How firmly is each spin held? Those that are cheap to turn over form the glass's soft droplets.
-# With no field, spins count relative to the first one, so turning that one over caps the scale.
+# How firmly is each spin held? With no field, spins count relative to the first, which is left white.
+# A region of one colour is a droplet: its spins turn over together, at that one price.
 firmness = np.full((size, size), np.nan)
 for spin, change in ground.replacements().items():
     if change is not None:
         firmness[spin] = change.cost
 figure.colorbar(right.imshow(firmness), label="least known energy to turn the spin over")
-right.set(title="Spin glass", xlabel="column", ylabel="row")
+right.set(title="Droplets of a spin glass, seen from (0, 0)", xlabel="column", ylabel="row")
 figure.savefig("maxcut_and_spin_glass.png", dpi=100)

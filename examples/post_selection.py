@@ -28,6 +28,7 @@ soft = decoder.decode_soft(shots)
 wrong = (soft.predictions != truth).any(axis=1)
 print(f"{wrong.sum()} errors; the decoder expected {soft.error_probabilities.sum():.0f}")
 
+# Small stated probabilities rank shots well, but run low: report the measured curve, not the stated one.
 surest_first = np.argsort(soft.error_probabilities)
 kept = np.arange(1, len(shots) + 1)
 discarded = 100 * (1 - kept / len(shots))

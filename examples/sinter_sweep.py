@@ -39,5 +39,5 @@ sinter.plot_error_rate(
     failure_units_per_shot_func=lambda row: row.json_metadata["r"],
 )
 axes.set(xlabel="SI1000 noise strength p", ylabel="logical error per round", yscale="log", xticks=strengths)
-axes.legend()
+axes.legend(title="bands: rates that fit the counts")
 figure.savefig("sinter_sweep.png")

@@ -32,6 +32,20 @@ def test_solve_speaks_the_files_labels(run):
     assert "'0' is not a vertex" in run("solve", "g.hgr", "--syndrome", "s", status=1)
 
 
+def test_an_output_never_replaces_an_input(run):
+    Path("model").write_text("error(0.1) D0 L0")
+    Path("link").symlink_to("data")
+    for content, words in (
+        ("a,b,1\n", ["maxcut", "data", "--out", "link"]),
+        ("1\n", ["predict", "--dem", "model", "--in", "data", "--in_format", "01", "--out", "./data"]),
+        ("1\n", ["count_mistakes", "--dem", "model", "--obs_in", "data", "--out", "data"]),
+        ("shots\n", ["plot", "--in", "model", "data", "--out", "data"]),
+    ):
+        Path("data").write_text(content)
+        assert "is an input of this command too" in run(*words, status=1)
+        assert Path("data").read_text() == content
+
+
 def test_maxcut_counts_parallel_edges_and_keeps_isolated_nodes(run):
     Path("g").write_text("4 5\n1 2 1\n2 1 2\n2 3 2\n3 1 1\n3 3 50\n")
     result = json.loads(run("maxcut", "g", "--json", "--out", "sides.csv"))

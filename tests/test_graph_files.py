@@ -1,4 +1,5 @@
 import gzip
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -149,6 +150,10 @@ def test_options_settle_what_is_ambiguous(read):
         ("a,b,1e999\n", "line 1.*too large"),
         ("a,b,oops\nb,c,1\n", "line 1: the weight 'oops'"),
         ("a b\nc d 1\nd e 1\n", "line 2: this row has 3 cells"),
+        ("New York Boston 30\nBoston Salem 2\nSalem Lynn 1\n", "line 1.*may be a title, or an edge"),
+        ("ann;bob;30\nbob,cy,2\ncy,dan,1\n", "line 1.*may be a title, or an edge"),
+        ("ann;bob\nbob,cy\ncy,dan\ndan,bob\n", "line 1.*may be a title, or an edge"),
+        ("1|2|30\n2,3,2\n3,4,1\n", "line 1.*may be a title, or an edge"),
         ("Edge weight list\n1 2 5\n", "line 1.*title or a header"),
         ("u,v,weight\na,b,1\nb,c,2,5\n", "line 3: this row has 4 cells"),
         ("u,v,weight\na,b,1\nTotal,,1\n", "line 3: an edge needs two nodes"),
@@ -165,6 +170,18 @@ def test_options_settle_what_is_ambiguous(read):
 def test_refusals_name_the_cause_and_the_place(read, content, message):
     with pytest.raises(ValueError, match=f"graph.txt.*{message}"):
         read(content)
+
+
+def test_what_is_left_out_and_might_count_is_told(read):
+    with pytest.warns(UserWarning, match="line 1: 'New York Troy 30' was skipped"):
+        assert len(read("New York Troy 30\nBoston Salem 2\nSalem Lynn 1\n")) == 3
+    for price in ("$30", "3 min", '"1,5 €"'):
+        table = f"from,to,price\na,b,{price}\n"
+        with pytest.warns(UserWarning, match="every edge weighs 1.*'price'"):
+            assert edges(read(table)) == [("a", "b", 1)]
+    with warnings.catch_warnings(action="error"):
+        read(table, weight=False)
+        read("from,to,road\na,b,A1\n")
 
 
 def test_an_unknown_column_is_refused_with_the_choices(read):

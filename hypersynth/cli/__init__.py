@@ -17,6 +17,8 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import NoReturn
 
+from hypersynth.cli._arguments import refuse_to_overwrite_inputs
+
 __all__ = ["main"]
 
 _COMMANDS = ("demo", "predict", "count_mistakes", "compare", "explain", "collect", "plot", "solve", "maxcut")
@@ -44,6 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _unwinding_on_sigterm(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _tell(args.command, "warning", str(message))
+            refuse_to_overwrite_inputs(args)
             status = args.run(args)
             sys.stdout.flush()
     except KeyboardInterrupt:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -33,13 +34,14 @@ def _int_from(text: str, least: int) -> int:
     return int(text)
 
 
-def add_shot_arguments(parser: argparse.ArgumentParser, default_format: str) -> None:
+def add_shot_arguments(parser: argparse.ArgumentParser, default_format: str | None) -> None:
     """Adds --in, as `args.input`, and the flags that describe it."""
+    default = default_format or "the file's extension, or else 01"
     parser.add_argument(
         "--in", dest="input", metavar="FILE", help="detection events (default: standard input)"
     )
     parser.add_argument(
-        "--in_format", choices=SHOT_FORMATS, default=default_format, help="(default: %(default)s)"
+        "--in_format", choices=SHOT_FORMATS, default=default_format, help=f"(default: {default})"
     )
     parser.add_argument(
         "--in_includes_appended_observables",
@@ -83,6 +85,18 @@ def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers", type=positive_int, default=1, metavar="N", help="cores to use (default: 1)"
     )
     parser.add_argument("--seed", type=non_negative_int, default=0, metavar="N", help="(default: 0)")
+
+
+def refuse_to_overwrite_inputs(args: argparse.Namespace) -> None:
+    def files(*flags: str) -> list[str]:
+        given = (getattr(args, flag, None) or [] for flag in flags)
+        paths = (path for each in given for path in ([each] if isinstance(each, str) else each))
+        return [path for path in paths if os.path.isfile(path)]
+
+    for output in files("out", "plot", "error_probabilities_out"):
+        for source in files("dem", "input", "inputs", "obs_in", "file"):
+            if os.path.samefile(output, source):
+                raise ValueError(f"{output} is an input of this command too. Write the result elsewhere.")
 
 
 def solver_options(args: argparse.Namespace) -> dict[str, Any]:

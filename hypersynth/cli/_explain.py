@@ -15,15 +15,7 @@ def add_parser(subparsers: Any) -> None:
         "and each class's weight.",
     )
     _arguments.add_model_argument(parser)
-    parser.add_argument(
-        "--in", dest="input", metavar="FILE", help="detection events (default: standard input)"
-    )
-    parser.add_argument(
-        "--in_format", choices=_arguments.SHOT_FORMATS, help="(default: the file's extension, or else 01)"
-    )
-    parser.add_argument(
-        "--in_includes_appended_observables", action="store_true", help="each shot ends with its true flips"
-    )
+    _arguments.add_shot_arguments(parser, None)
     parser.add_argument(
         "--shot",
         type=_arguments.non_negative_int,

@@ -1,6 +1,7 @@
 """Which columns of a table hold each edge's two ends and its weight."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,6 +27,7 @@ _END_NAMES = (
     ("i", "j"),
 )
 WEIGHT_NAMES = {"weight", "weights", "distance", "cost", "length", "sign"}
+_AMOUNT = re.compile(r"\W{0,3}+\d[\d.,' ]*+\D{0,12}")  # a number with a currency sign or a unit
 _ROW_NUMBER_NAMES = {"", "id", "edgeid", "index", "key", "row", "unnamed0"}
 
 
@@ -88,6 +90,17 @@ class Layout:
             weight = self._default_weight([c for c in free if c not in (source, target)])
         return source, target, weight
 
+    def warn_of_amounts(self, source: int, target: int) -> None:
+        """For a table without weights: a column of '$30' or '3 min' was probably meant to hold them."""
+        for column in range(len(self.names)):
+            cells = [] if column in (source, target) or self._is_row_number(column) else self.cells(column)
+            if cells and 2 * sum(bool(_AMOUNT.fullmatch(cell)) for cell in cells) > len(cells):
+                warnings.warn(
+                    f"{self.text.name}: every edge weighs 1. The column {self._list([column])} is not used, "
+                    "because its cells are not plain numbers.",
+                    stacklevel=4,
+                )
+
     def _find(self, wanted: str | int | None) -> int | None:
         if wanted is None or wanted is False:
             return None
@@ -122,8 +135,8 @@ class Layout:
             return named[0] if named else None
         raise self.text.error(
             self.line,
-            f"cannot tell which column holds the weights, out of {self._list(numeric or named)}. "
-            "Name one with the option `weight`, or ignore them (weight=False, --unweighted).",
+            f"no one column is clearly named as the weight, out of {self._list(numeric or named)}. "
+            "Name it with the option `weight`, or ignore them (weight=False, --unweighted).",
         )
 
     def _is_row_number(self, column: int) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Hashable
 
@@ -45,8 +46,12 @@ def read_edge_table(
     _refuse_rows_taken_for_comments(text, table, rows, width)
     sources, targets = layout.cells(source), layout.cells(target)
     labels = _labels(text, rows, sources, targets)
+    if header is None:
+        _question_titles(text, table.rows[: -len(rows)], labels, width)
     ends = [(labels[u], labels[v]) for u, v in zip(sources, targets, strict=True)]
     if weight is None:
+        if columns.weight is None:
+            layout.warn_of_amounts(source, target)
         return list(dict.fromkeys(labels.values())), ends, None
     numbered = [(row.line, cell) for row, cell in zip(rows, layout.cells(weight), strict=True)]
     weights = parse_weights(text, numbered, decimal=decimal, semicolons=table.delimiter == ";")
@@ -151,6 +156,23 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
     raise text.error(
         first.line, f"{excerpt(first.fields)} may be a header or an edge. Set the option `header`."
     )
+
+
+def _question_titles(text: Text, titles: list[Record], labels: dict[str, Hashable], width: int) -> None:
+    """With no header below it, 'New York Boston 30' may be a mistyped edge, which must not vanish."""
+    for line, cells in titles:
+        words = re.findall(r"[^\s,;|]+", " ".join(cells))
+        if len(words) < 2 or (width > 2 and not is_number(words[-1])):
+            continue
+        shown = excerpt(" ".join(cells))
+        if all(map(is_number, words)) or any(word in labels and not is_number(word) for word in words):
+            raise text.error(
+                line,
+                f"{shown} may be a title, or an edge that is not written like the others. "
+                "Start a title with '# ', and quote a label that holds the delimiter.",
+            )
+        if is_number(words[-1]):
+            warnings.warn(f"{text.name}, line {line}: {shown} was skipped as a title.", stacklevel=4)
 
 
 def _refuse_rows_taken_for_comments(text: Text, table: Table, rows: list[Record], width: int) -> None:

@@ -88,7 +88,8 @@ def _refuse_other_formats(text: Text) -> None:
         raise text.error(
             None,
             f"a file that {sign} is not a Gset file, an edge list or CSV. "
-            "Hypergraphs and matrices go to `read_hypergraph` and `hypersynth solve`.",
+            "Hypergraphs and matrices go to `read_hypergraph` and `hypersynth solve`; "
+            "networkx reads GraphML, GML, GEXF and Pajek.",
         )
 
 

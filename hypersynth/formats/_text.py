@@ -132,7 +132,9 @@ def _decode(name: str, data: bytearray, encoding: str | None) -> str:
         before = data[: error.start].decode(known or "utf-8", errors="ignore")
         line = before.count("\n") + before.count("\r") - before.count("\r\n") + 1
         problem = f"{name}, line {line}: byte {data[error.start]:#04x} is not {known or 'UTF-8'} text"
-    if known is not None or b"\x00" in data:
+    if known is None and b"\x00" in data:
+        raise ValueError(f"{problem}, and the file looks binary.")
+    if known is not None:
         raise ValueError(f"{problem}. If this is a text file, set the option `encoding`.")
     # Another code page changes how labels are spelled, which only the user can judge.
     advice = "Set the option `encoding` if labels look wrong."

@@ -34,8 +34,8 @@ class FrustrationResult(GraphAnswer):
     def __repr__(self) -> str:
         return self._summary(f"index {self.index:.12g}", self.lower_bound)
 
-    def _picture(self) -> tuple[str, str, frozenset[Any]]:
-        return f"Frustration index {self.index:.12g}", "frustrated", self.partition
+    def _picture(self) -> tuple[str, str, str, frozenset[Any]]:
+        return f"Frustration index {self.index:.12g}", "frustrated", "one camp", self.partition
 
 
 def frustration(

@@ -34,8 +34,8 @@ class MaxCutResult(GraphAnswer):
     def __repr__(self) -> str:
         return self._summary(f"cut {self.cut:.12g}", self.upper_bound)
 
-    def _picture(self) -> tuple[str, str, frozenset[Any]]:
-        return f"Cut {self.cut:.12g}", "cut", self.partition
+    def _picture(self) -> tuple[str, str, str, frozenset[Any]]:
+        return f"Cut {self.cut:.12g}", "cut", "one side", self.partition
 
 
 def max_cut(

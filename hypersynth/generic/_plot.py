@@ -24,14 +24,14 @@ _COLOURS = ("tab:orange", "tab:green", "tab:red", "tab:purple", "tab:brown", "ta
 class GraphAnswer(Answer):
     _graph: EdgeList = field(repr=False)
 
-    def _picture(self) -> tuple[str, str, frozenset[Any]]:
-        """The title, what the chosen edges are called, and the nodes to fill."""
+    def _picture(self) -> tuple[str, str, str, frozenset[Any]]:
+        """The title, what the chosen edges and the filled nodes are called, and those nodes."""
         raise NotImplementedError
 
     def plot(
         self, *, pos: Mapping[Any, Any] | None = None, alternatives: int = 0, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draws the solution. Filled nodes are one side, the terminals, or the start of the route.
+        """Draws the solution.
 
         Args:
             pos: Each node's (x, y). By default its "pos" attribute, its label if that is a pair of numbers,
@@ -41,7 +41,7 @@ class GraphAnswer(Answer):
         """
         from matplotlib.collections import LineCollection
 
-        graph, (title, chosen, filled) = self._graph, self._picture()
+        graph, (title, chosen, marked, filled) = self._graph, self._picture()
         others = self.alternatives(as_count(alternatives, "alternatives")) if alternatives != 0 else []
         places = _places(graph, pos)
         if ax is None:
@@ -49,10 +49,10 @@ class GraphAnswer(Answer):
 
             ax = pyplot.subplots(layout="constrained")[1]
         curves, size = _curves(graph, places), min(1.0, 12 / np.sqrt(len(places) + 1))
-        layers = [(~self._mask, "other edges", "0.75", 1.0), (self._mask, chosen, "tab:blue", 2.5)]
+        layers = [(~self._mask, "other edges", "0.55", 1.0), (self._mask, chosen, "tab:blue", 2.5)]
         for number, other in enumerate(others):
             cost = self._landscape.weights @ (other._mask.astype(int) - self._mask)
-            label = f"alternative {number + 1}: " + (f"{cost:.4g} worse" if cost else "as good")
+            label = f"changed in alternative {number + 1}, " + (f"{cost:.4g} worse" if cost else "as good")
             layers.append((other._mask != self._mask, label, _COLOURS[number % len(_COLOURS)], 7.0))
         for edges, label, colour, width in layers:
             lines = LineCollection(list(curves[edges]), colors=colour, linewidths=width * size, label=label)
@@ -62,6 +62,7 @@ class GraphAnswer(Answer):
         fills = ["black" if node in filled else "white" for node in graph.nodes]
         x, y = places.T
         ax.scatter(x, y, s=30 * size**2, c=fills, edgecolors="black", linewidths=0.6 * size, zorder=3)
+        ax.plot([], [], "o", color="black", markersize=5, label=marked)
         for node, place in zip(graph.nodes if len(places) <= _MOST_NAMED else (), places, strict=False):
             ax.annotate(str(node), tuple(place), xytext=(4, 4), textcoords="offset points", parse_math=False)
         ax.set(title=title, aspect="equal")

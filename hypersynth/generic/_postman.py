@@ -40,8 +40,8 @@ class PostmanResult(GraphAnswer):
     def __repr__(self) -> str:
         return self._summary(f"{len(self.edges)} steps, length {self.length:.12g}", self.lower_bound)
 
-    def _picture(self) -> tuple[str, str, frozenset[Any]]:
-        return f"Route of length {self.length:.12g}", "walked twice", frozenset(self.route[:1])
+    def _picture(self) -> tuple[str, str, str, frozenset[Any]]:
+        return f"Route of length {self.length:.12g}", "walked twice", "start", frozenset(self.route[:1])
 
 
 def postman(

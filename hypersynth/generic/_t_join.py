@@ -32,9 +32,10 @@ class TJoinResult(GraphAnswer):
     def __repr__(self) -> str:
         return self._summary(f"{len(self.edges)} edges, weight {self.weight:.12g}", self.lower_bound)
 
-    def _picture(self) -> tuple[str, str, frozenset[Any]]:
+    def _picture(self) -> tuple[str, str, str, frozenset[Any]]:
         ends = np.r_[self._graph.u[self._mask], self._graph.v[self._mask]]
-        return f"T-join of weight {self.weight:.12g}", "chosen", self._graph.side(np.bincount(ends) % 2)
+        terminals = self._graph.side(np.bincount(ends) % 2)
+        return f"T-join of weight {self.weight:.12g}", "chosen", "terminal", terminals
 
 
 def t_join(

@@ -133,7 +133,9 @@ def _draw_cycles(
     title = (
         f"Cycles: {len(kept)} kept, {'the lightest ' if total > len(cycles) else ''}{len(dropped)} dropped"
     )
-    axes.set(title=title, xlim=(0.4, max(len(cycles), 6) + 0.6), xlabel="cycle", ylabel="relative weight")
+    gains = any(cycle.relative_weight < 0 for cycle in dropped)
+    label = "cycle (those dropped below 0 lost to an overlapping or likelier one)" if gains else "cycle"
+    axes.set(title=title, xlim=(0.4, max(len(cycles), 6) + 0.6), xlabel=label, ylabel="relative weight")
 
 
 def _draw_classes(axes: Axes, classes: Sequence["ExplainedClass"], predicted: frozenset[int]) -> None:

@@ -109,7 +109,7 @@ def test_results_draw_their_edges_and_alternatives():
         axes = result.plot(alternatives=2, ax=Figure().add_subplot())
         axes.figure.draw_without_rendering()
         assert len(axes.collections[1].get_segments()) == len(getattr(result, "repeated", result.edges))
-        assert len(axes.get_legend().get_texts()) == 4
+        assert len(axes.get_legend().get_texts()) == 5
     with pytest.raises(ValueError, match="does not for 'b'"):
         result.plot(pos={"$x_": (0, 0)})
 
