@@ -41,7 +41,7 @@ ROWS = {
     "d7 paper": Row("surface_z_d7_p0.002", 1000, 1.3, preset="paper"),
     "d5 p=0.001": Row("surface_z_d5_p0.001", 300),
     "d7 p=0.001": Row("surface_z_d7_p0.001", 200, slowdown=6),
-    "d9 p=0.001": Row("surface_z_d9_p0.001", 0, 0, 3.5),
+    "d9 p=0.001": Row("surface_z_d9_p0.001", 0, 0, 3.5),  # these two are for time alone
     "d11 p=0.001": Row("surface_z_d11_p0.001", 0, 0, 2.5),
     "d5 X": Row("x 5", 400),
     "d7 X": Row("x 7", 300),
