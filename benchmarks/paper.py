@@ -109,16 +109,13 @@ def redraw(args: argparse.Namespace) -> None:
             print(sinter.CSV_HEADER, *(row.to_csv_line() for row in totals), sep="\n", file=file)
     points = gather_points(read_stats(TOTALS))
     found = {(point.metadata["d"], point.metadata["r"]): point.stats for point in points}
-    coverage = [["d", "rounds", "failures wanted", "reached by `paper`", "reached by `default`"]]
     for (distance, rounds), wanted in SHORT.items():
         stats = found.get((distance, rounds), {})
         paper = [name for name in decoders_for(rounds, full=False) if name in PUBLISHED]
-        coverage.append([str(distance), str(rounds), f"{wanted:,}"])
         for preset, names in (("paper", paper), ("default", ["libra"])):
             fewest = min(stats[name].errors if name in stats else 0 for name in names)
             check(f"failures of {preset} at d={distance}, {rounds} rounds", fewest, at_least=wanted)
-            coverage[-1].append(f"{fewest:,}" if stats.keys() >= set(names) else "not run")
-    draw(points, coverage)
+    draw(points)
 
 
 def main() -> None:

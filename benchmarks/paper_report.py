@@ -51,7 +51,7 @@ PUBLISHED = {CORRELATED: (3.68, 3.64, 3.52)} | {
 }
 
 
-def draw(points: Sequence[Point], coverage: Iterable[list[str]]) -> None:
+def draw(points: Sequence[Point]) -> None:
     series = find_series(points)
     by_distance = [each for each in series if each.axis == "d"]
     by_rounds = [_without_lone_points(each) for each in series if each.axis == "r"]
@@ -69,7 +69,6 @@ def draw(points: Sequence[Point], coverage: Iterable[list[str]]) -> None:
 
     text = PAGE.read_text(encoding="utf-8")
     for name, rows in (
-        ("coverage", coverage),
         ("lambda", _suppressions(thirty)),
         ("distance", _improvements(thirty)),
         ("rounds", _improvements(seven)),
@@ -96,7 +95,7 @@ def _without_lone_points(series: Series) -> Series:
 def _suppressions(series: Series) -> Iterable[list[str]]:
     """Has the columns whose two distances have been run."""
     at = {point.metadata["d"]: point.stats for point in series.points}
-    spans = [span for span in ((3, 7), *SPANS) if at.keys() >= set(span)]
+    spans = [span for span in ((3, 9), *SPANS) if at.keys() >= set(span)]
     yield ["decoder", *(cell for a, b in spans for cell in (f"Λ, d={a} to {b}", "paper"))]
     for name in series.decoders:
         row = [decoder_label(name)]
@@ -113,8 +112,8 @@ def _published(name: str, span: tuple[int, int]) -> float | None:
     if name not in PUBLISHED:
         return None
     values = dict(zip(SPANS, PUBLISHED[name], strict=True))
-    # The paper does not list d=3 to 7, but it follows from two of its columns.
-    return values.get(span, values[3, 11] ** 2 / values[7, 11])
+    # The paper does not list d=3 to 9, but it follows from two of its columns.
+    return values.get(span, (values[3, 11] ** 4 / values[9, 11]) ** (1 / 3))
 
 
 def _improvements(series: Series) -> Iterable[list[str]]:
