@@ -43,7 +43,7 @@ OTHER_CODES = {
     "color_superdense_z_d7_p0.002": ("chromobius", 50, 260),
     "bicycle_72_12_6_z_p0.002": ("bplsd-0", 50, 260),
 }
-# Where the long beam finishes few shots, the seconds for its sparsified form, which is about ten times as fast.
+# Where the long beam finishes few shots, the seconds for its sparsified form, about ten times as fast.
 SPARSIFIED_SECONDS = {"color_superdense_z_d7_p0.002": 480, "bicycle_72_12_6_z_p0.002": 240}
 
 
