@@ -52,7 +52,8 @@ class GraphAnswer(Answer):
         layers = [(~self._mask, "other edges", "0.55", 1.0), (self._mask, chosen, "tab:blue", 2.5)]
         for number, other in enumerate(others):
             cost = self._landscape.weights @ (other._mask.astype(int) - self._mask)
-            label = f"changed in alternative {number + 1}, " + (f"{cost:.4g} worse" if cost else "as good")
+            verdict = f"{cost:.4g} worse" if cost else "as good"
+            label = f"changed in alternative {number + 1} ({verdict})"
             layers.append((other._mask != self._mask, label, _COLOURS[number % len(_COLOURS)], 7.0))
         for edges, label, colour, width in layers:
             lines = LineCollection(list(curves[edges]), colors=colour, linewidths=width * size, label=label)
