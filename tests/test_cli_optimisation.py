@@ -1,5 +1,7 @@
 import csv
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -44,6 +46,17 @@ def test_an_output_never_replaces_an_input(run):
         Path("data").write_text(content)
         assert "is an input of this command too" in run(*words, status=1)
         assert Path("data").read_text() == content
+
+
+def test_an_output_never_replaces_redirected_input(tmp_path):
+    model, data = tmp_path / "model", tmp_path / "data"
+    model.write_text("error(0.1) D0")
+    data.write_text("1\n")
+    words = ["predict", "--dem", model, "--in_format", "01", "--out", data]
+    with data.open() as stdin:
+        done = subprocess.run([sys.executable, "-m", "hypersynth", *words], stdin=stdin, capture_output=True)
+    assert done.returncode == 1 and b"is an input of this command too" in done.stderr
+    assert data.read_text() == "1\n"
 
 
 def test_maxcut_counts_parallel_edges_and_keeps_isolated_nodes(run):

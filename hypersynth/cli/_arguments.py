@@ -93,8 +93,10 @@ def refuse_to_overwrite_inputs(args: argparse.Namespace) -> None:
         paths = (path for each in given for path in ([each] if isinstance(each, str) else each))
         return [path for path in paths if os.path.isfile(path)]
 
+    redirected = filter(os.path.isfile, ["/dev/stdin"])
+    sources = [*files("dem", "input", "inputs", "obs_in", "file"), *redirected]
     for output in files("out", "plot", "error_probabilities_out"):
-        for source in files("dem", "input", "inputs", "obs_in", "file"):
+        for source in sources:
             if os.path.samefile(output, source):
                 raise ValueError(f"{output} is an input of this command too. Write the result elsewhere.")
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hypersynth._batch import Array
+from hypersynth.formats._columns import WEIGHT_NAMES
 from hypersynth.generic._weights import Weights
 
 
@@ -39,14 +40,27 @@ def as_edge_list(graph: Any, weight: Hashable | None) -> EdgeList:
     if callable(weight):
         raise TypeError(f"weight must be the name of an edge attribute or None, not {weight!r}")
     nodes, edges, values, positions = (_networkx if "networkx" in libraries else _igraph)(graph, weight)
-    if weight not in (None, "weight") and edges and all(value is None for value in values):
-        warnings.warn(f"no edge has the attribute {weight!r}, so every edge weighs 1", stacklevel=3)
+    if weight is not None and edges and all(value is None for value in values):
+        _warn_if_weights_were_meant(weight, _edge_attributes(graph, networkx="networkx" in libraries))
     weights = Weights.of(
         [1 if w is None else w for w in values], lambda at: f"the weight of edge {edges[at]!r}"
     )
     number = {node: at for at, node in enumerate(nodes)}
     u, v = (np.array([number[edge[end]] for edge in edges], np.int64) for end in (0, 1))
     return EdgeList(nodes, edges, u, v, weights, positions)
+
+
+def _edge_attributes(graph: Any, *, networkx: bool) -> set[Hashable]:
+    if networkx:
+        return {name for *_, data in graph.edges(data=True) for name in data}
+    return set(graph.es.attributes())
+
+
+def _warn_if_weights_were_meant(weight: Hashable, attributes: set[Hashable]) -> None:
+    likely = sorted(str(name) for name in attributes - {weight} if str(name).casefold() in WEIGHT_NAMES)
+    if likely or weight != "weight":
+        hint = f": pass weight={likely[0]!r} to use that, or weight=None" if likely else ""
+        warnings.warn(f"no edge has the attribute {weight!r}, so every edge weighs 1{hint}", stacklevel=4)
 
 
 _Parts = tuple[list[Any], list[tuple[Any, ...]], list[Any], dict[Any, Any]]

@@ -37,24 +37,20 @@ def require_within_limits(
 ) -> None:
     _flat_length(program)
     kind = "circuit" if isinstance(program, stim.Circuit) else "model"
-    for name, size, limit in (
-        ("detectors", program.num_detectors, most_detectors),
-        ("observables", program.num_observables, MOST_OBSERVABLES),
-    ):
-        if size > limit:
-            raise ValueError(f"the {kind} has {size} {name}, over the limit of {limit}")
+    _require_at_most(most_detectors, program.num_detectors, "detectors", kind=kind)
+    _require_at_most(MOST_OBSERVABLES, program.num_observables, "observables", kind=kind)
 
 
 def require_holdable(dem: stim.DetectorErrorModel, reason: str = "") -> None:
-    for name, size, limit in (
-        ("errors", dem.num_errors, MOST_ERRORS_HELD),
-        ("detectors", dem.num_detectors, MOST_DETECTORS_HELD),
-        ("instructions", _flat_length(dem), MOST_ERRORS_HELD + MOST_DETECTORS_HELD),
-    ):
-        if size > limit:
-            raise ValueError(
-                f"the model has {size} {name}, over the limit of {limit} to hold at once{reason}"
-            )
+    why = f" to hold at once{reason}"
+    _require_at_most(MOST_ERRORS_HELD, dem.num_errors, "errors", why)
+    _require_at_most(MOST_DETECTORS_HELD, dem.num_detectors, "detectors", why)
+    _require_at_most(MOST_ERRORS_HELD + MOST_DETECTORS_HELD, _flat_length(dem), "instructions", why)
+
+
+def _require_at_most(limit: int, size: int, what: str, why: str = "", *, kind: str = "model") -> None:
+    if size > limit:
+        raise ValueError(f"the {kind} has {size} {what}, over the limit of {limit}{why}")
 
 
 def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel | stim.Circuit:

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import warnings
 
 import igraph
 import networkx as nx
@@ -277,3 +278,15 @@ def test_published_values(data):
     assert (tribes.index, tribes.optimal) == (7, True)
     torus = max_cut(read_graph(data / "maxcut" / "G11.txt"))
     assert (torus.cut, torus.optimal) == (564, True)
+
+
+@pytest.mark.parametrize("convert", [nx.Graph, nx.MultiGraph, igraph.Graph.from_networkx])
+def test_weights_under_another_name_are_not_ignored_in_silence(convert):
+    signed = convert(nx.Graph([(0, 1, {"sign": 1}), (1, 2, {"sign": 1}), (0, 2, {"sign": -1})]))
+    with pytest.warns(UserWarning, match="every edge weighs 1: pass weight='sign'") as caught:
+        assert frustration(signed).index == 0
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert frustration(signed, weight="sign").index == 1
+        assert frustration(signed, weight=None).index == 0
+        assert frustration(convert(nx.Graph([(0, 1, {"colour": 3})]))).index == 0
