@@ -39,6 +39,15 @@ _ALWAYS_BRANCH, _EVER_BRANCH = 80, 5000  # hyperedges: without a time limit, and
 _NODES = 500
 _MOST_EQUATIONS = 20_000  # of XORSAT: beyond this, one elimination may take minutes, and annealing goes alone
 _RIVALS = 32  # changes of class that are tried after an exact solution
+_OVERESTIMATE = 4  # elimination is far quicker than estimated where the order of vertices hides a structure
+
+
+def _elimination_seconds(graph: Hypergraph) -> float:
+    """As on a random hypergraph whose hyperedges span as many vertices: 10 s for 30,000 in no order."""
+    incidence = graph.incidence
+    starts = incidence.indptr[:-1][np.diff(incidence.indptr) > 0]
+    spans = np.maximum.reduceat(incidence.indices, starts) - np.minimum.reduceat(incidence.indices, starts)
+    return 1.5e-12 * graph.num_vertices * float(spans.mean()) ** 2
 
 
 class Search:
@@ -48,6 +57,7 @@ class Search:
         self._find_cycles: Callable[[], Batch] | None = None
         self._local_moves = True
         self._member_seconds = 0.0  # a member cannot be cut short, so none starts that would end too late
+        self._hurried = False  # a whole elimination would far outlast the time limit
         if graph.num_edges <= MOST_EDGES:
             self._find_cycles = partial(circuits, graph)
 
@@ -118,6 +128,7 @@ class Search:
         graph, found, clock = self._graph, self._found, self._run.clock
         clock.load(load_belief_and_moves)
         clock.load(load_annealing)
+        self._hurried = _elimination_seconds(graph) > max(_OVERESTIMATE * clock.remaining(), 1)
         lone = lone_edges(graph)
         if (lone[self._syndrome] >= 0).all():
             self._add(from_rows([lone[self._syndrome]], graph.num_edges))
@@ -154,9 +165,12 @@ class Search:
 
         if self._graph.num_vertices > _MOST_EQUATIONS and (lone_edges(self._graph) >= 0).all():
             return False
+        if self._hurried and self._run.history:
+            return False
+        breadth = 0.0 if self._hurried else 20.0  # 0 ends an elimination as soon as it reaches the syndrome
 
         def job(seed: int, settings: dict[str, float]) -> Batch | None:
-            member = partial(BeliefMember, self._graph, seed=seed, breadth=20.0, **settings)
+            member = partial(BeliefMember, self._graph, seed=seed, breadth=breadth, **settings)
             return self._call(lambda syndromes: stack(member().with_rivals(syndromes)), None)
 
         settings = [_BELIEFS[place % len(_BELIEFS)] for place in range(size)]

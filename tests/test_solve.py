@@ -120,3 +120,20 @@ def test_an_exact_solution_comes_with_the_other_class():
     line = Hypergraph.from_edges([(0,), (0, 1), (1, 2), (2,)], observables=[[0], [], [], []])
     result = solve(line, [0])
     assert {flips: s.weight for flips, s in result.by_class.items()} == {frozenset({0}): 1, frozenset(): 3}
+
+
+def test_a_limit_too_short_for_elimination_still_recovers_a_light_error(monkeypatch):
+    from hypersynth.solvers import _belief
+
+    rng, breadths, search = np.random.default_rng(0), [], _belief.search
+    edges = [rng.choice(20_000, 3, replace=False).tolist() for _ in range(40_000)]
+    g, planted = Hypergraph.from_edges(edges, vertices=range(20_000)), rng.choice(40_000, 1000, replace=False)
+    monkeypatch.setattr(_belief, "search", lambda *args: breadths.append(args[7]) or search(*args))
+    result = solve(g, g.syndrome(planted), time_limit=0.1)
+    assert g.syndrome(result.edges) == g.syndrome(planted) and result.weight <= 1000
+    assert set(breadths) == {300}  # of the 40,000 hyperedges that a whole elimination takes
+
+
+def test_a_long_hypergraph_in_order_is_not_taken_for_a_slow_one():
+    g = Hypergraph.from_edges([(v, v + 1, v + 50) for v in range(50_000)], vertices=range(50_050))
+    assert _solve_search._elimination_seconds(g) < 0.01

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,21 +39,16 @@ def as_edge_list(graph: Any, weight: Hashable | None) -> EdgeList:
         )
     if callable(weight):
         raise TypeError(f"weight must be the name of an edge attribute or None, not {weight!r}")
-    nodes, edges, values, positions = (_networkx if "networkx" in libraries else _igraph)(graph, weight)
+    read = _networkx if "networkx" in libraries else _igraph
+    nodes, edges, values, attributes, positions = read(graph, weight)
     if weight is not None and edges and all(value is None for value in values):
-        _warn_if_weights_were_meant(weight, _edge_attributes(graph, networkx="networkx" in libraries))
+        _warn_if_weights_were_meant(weight, set(attributes))
     weights = Weights.of(
         [1 if w is None else w for w in values], lambda at: f"the weight of edge {edges[at]!r}"
     )
     number = {node: at for at, node in enumerate(nodes)}
     u, v = (np.array([number[edge[end]] for edge in edges], np.int64) for end in (0, 1))
     return EdgeList(nodes, edges, u, v, weights, positions)
-
-
-def _edge_attributes(graph: Any, *, networkx: bool) -> set[Hashable]:
-    if networkx:
-        return {name for *_, data in graph.edges(data=True) for name in data}
-    return set(graph.es.attributes())
 
 
 def _warn_if_weights_were_meant(weight: Hashable, attributes: set[Hashable]) -> None:
@@ -63,14 +58,16 @@ def _warn_if_weights_were_meant(weight: Hashable, attributes: set[Hashable]) -> 
         warnings.warn(f"no edge has the attribute {weight!r}, so every edge weighs 1{hint}", stacklevel=4)
 
 
-_Parts = tuple[list[Any], list[tuple[Any, ...]], list[Any], dict[Any, Any]]
+# Nodes, edges, their weights, the names of their attributes, and positions.
+_Parts = tuple[list[Any], list[tuple[Any, ...]], list[Any], Iterable[Hashable], dict[Any, Any]]
 
 
 def _networkx(graph: Any, weight: Hashable | None) -> _Parts:
     view = graph.edges(data=True, keys=True) if graph.is_multigraph() else graph.edges(data=True)
     rows = list(iter(view))  # given the view itself, list would walk it once more for its length
     positions = {node: place for node, place in graph.nodes(data="pos") if place is not None}
-    return list(graph), [row[:-1] for row in rows], [row[-1].get(weight) for row in rows], positions
+    values, attributes = [row[-1].get(weight) for row in rows], (name for row in rows for name in row[-1])
+    return list(graph), [row[:-1] for row in rows], values, attributes, positions
 
 
 def _igraph(graph: Any, weight: Hashable | None) -> _Parts:
@@ -87,4 +84,5 @@ def _igraph(graph: Any, weight: Hashable | None) -> _Parts:
             seen[edge] += 1
     values = graph.es[weight] if weight in graph.es.attributes() else [None] * len(edges)
     places = graph.vs["pos"] if "pos" in graph.vs.attributes() else ()
-    return nodes, edges, values, {n: p for n, p in zip(nodes, places, strict=False) if p is not None}
+    positions = {node: place for node, place in zip(nodes, places, strict=False) if place is not None}
+    return nodes, edges, values, graph.es.attributes(), positions

@@ -24,6 +24,8 @@ from hypersynth.solvers._run import Run
 _RUNNERS_UP = 12
 _RECENT_MATCHINGS = 24
 _QUICK_SWEEPS = 30  # so that even the shortest time limit gives a local optimum
+_FIRST_PARTS = 4  # the largest; a time limit may end before the others have had a turn of their own
+_JOINT_SWEEPS = 300
 _MATCHING_PATIENCE = 24  # members with no gain, without a time limit
 _MATCHING_WORK = 2000  # a matching takes about as long as sweeping its edges this often
 
@@ -174,6 +176,21 @@ class Outcome:
         return stack([problem.stars, SpinSynthesis(problem).pieces(problem.broken(self.sides()), others)])
 
 
+def _anneal_together(whole: Couplings, parts: list[_Part], run: Run) -> None:
+    """One anneal serves all these parts, and each takes the replica that suits it best."""
+    run.clock.load(load_annealing)
+    owner = np.full(whole.size, -1)
+    for number, part in enumerate(parts):
+        owner[part.nodes] = number
+    joint = whole.only(owner[whole.u] >= 0)
+    states = Annealer(joint.weights, joint.stars).anneal(joint.apart, _JOINT_SWEEPS, run.rng(), run.clock)
+    of_edge = owner[joint.u]
+    best = np.argmin([np.bincount(of_edge, joint.weights * state) for state in states], axis=0)
+    sides = joint.sides(states[best[of_edge], np.arange(len(of_edge))])
+    for part in parts:
+        part.offer(sides[part.nodes])
+
+
 def best_sides(problem: Couplings, run: Run, name: str, score: Callable[[float], float]) -> Outcome:
     """Searches until a proof, the time limit, or the searches' own ends. `score` turns cost into `name`."""
     reduction = Reduction(problem, keep_faces=True)
@@ -186,6 +203,8 @@ def best_sides(problem: Couplings, run: Run, name: str, score: Callable[[float],
 
     with run:
         report()
+        if later := [part for part in parts[_FIRST_PARTS:] if not part.proven]:
+            _anneal_together(reduction.core, later, run)
         queue: list[tuple[float, int, _Part, _Steps]] = []
         for number, part in enumerate(parts):
             if not part.proven and (number == 0 or not run.clock.expired()):

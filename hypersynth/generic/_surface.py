@@ -22,6 +22,7 @@ from hypersynth.solvers._matching import Joins
 _SETTLINGS = 2
 # Steps that cannot be cut short start only if they should end in time.
 _FACES_SECONDS_PER_EDGE = 8e-6  # with the first matching
+_LINEAR_EDGES = 40_000  # beyond this that time grows about as the square: 3 s on a ±1 torus of 125,000
 _PLANARITY_SECONDS_PER_EDGE = 1e-4
 
 
@@ -108,7 +109,7 @@ def find_surface(problem: Couplings, clock: Clock) -> Surface | None:
     few = 4 + isqrt(nodes) // 4
     if edges > 3 * (nodes + few):  # Euler's formula rules it out
         return None
-    if edges * _FACES_SECONDS_PER_EDGE > clock.remaining():
+    if edges * max(edges / _LINEAR_EDGES, 1) * _FACES_SECONDS_PER_EDGE > clock.remaining():
         return None
     surface = Surface(problem, short_faces(problem))
     # Short cycles can be wrong about a planar graph: a triangle may enclose nodes, and a face may be long.

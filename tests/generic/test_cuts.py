@@ -290,3 +290,20 @@ def test_weights_under_another_name_are_not_ignored_in_silence(convert):
         assert frustration(signed, weight="sign").index == 1
         assert frustration(signed, weight=None).index == 0
         assert frustration(convert(nx.Graph([(0, 1, {"colour": 3})]))).index == 0
+
+
+def test_components_that_get_no_turn_are_still_solved_well(monkeypatch):
+    pieces = [nx.gnm_random_graph(12, 45, seed) for seed in range(15)]
+    plan, planned = _sides._Part.plan, itertools.count(1)
+
+    def plan_until_time_is_up(part, run, stream):
+        searches = plan(part, run, stream)
+        if next(planned) == _sides._FIRST_PARTS:
+            run.clock.stop()
+        return searches
+
+    monkeypatch.setattr(_sides._Part, "plan", plan_until_time_is_up)
+    result = max_cut(nx.disjoint_union_all(pieces))
+    sides = np.array(list(itertools.product([0, 1], repeat=12)))
+    best = sum(sum(sides[:, u] ^ sides[:, v] for u, v in piece.edges).max() for piece in pieces)
+    assert result.cut == best < result.upper_bound
