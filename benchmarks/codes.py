@@ -54,12 +54,11 @@ def accuracy(word: str = "") -> None:
         if "chromobius" in pairs:
             check("errors / Chromobius's", pairs["chromobius"]["ratio"], at_most=0.4)
         check("errors / BP-LSD's, upper limit", pairs["bplsd"]["high"], at_most=1)
+        check("errors / Tesseract's, lower limit", pairs["tesseract"]["low"], at_most=1)
         if pairs["tesseract"]["ours"] + pairs["tesseract"]["theirs"] < 20:
-            print("UNDECIDED against Tesseract: too few errors. Raise its seconds in peers.py.")
-        else:
-            check("errors / Tesseract's, lower limit", pairs["tesseract"]["low"], at_most=1)
-            saved = pairs["tesseract"]["theirs"] - pairs["tesseract"]["ours"]
-            check("goal: errors fewer than Tesseract's by", saved, at_least=1)
+            print("       With so few errors, only a large difference would show.")
+        saved = pairs["tesseract"]["theirs"] - pairs["tesseract"]["ours"]
+        check("goal: errors fewer than Tesseract's by", saved, at_least=1)
         record("codes", f"accuracy {name}", row | pairs)
 
 

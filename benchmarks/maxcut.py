@@ -30,6 +30,7 @@ from hypersynth.solvers._annealing import Annealer
 from hypersynth.solvers._clock import Clock
 
 SECONDS = 10
+FIRST_SEED = 1000  # nothing is tuned on the seeds from here
 TORI = {
     "G11": 564,
     "G12": 556,
@@ -115,6 +116,10 @@ METHODS: dict[str, tuple[Callable[[str, int], Run], int, dict[str, int]]] = {
 }
 
 
+def seeds_of(method: str) -> range:
+    return range(FIRST_SEED, FIRST_SEED + METHODS[method][1])
+
+
 def path_of(name: str, method: str, seed: int) -> Path:
     return CACHE / "maxcut" / f"{name}.{method}.{seed}.json"
 
@@ -123,8 +128,8 @@ def run_missing(names: list[str], methods: list[str], budget: float) -> None:
     start = time.perf_counter()
     max_cut(graph_of("G11"))  # loads the kernels
     for method in methods:
-        solver, seeds, files = METHODS[method]
-        for name, seed in ((name, seed) for name in names if name in files for seed in range(seeds)):
+        solver, _, files = METHODS[method]
+        for name, seed in ((name, seed) for name in names if name in files for seed in seeds_of(method)):
             if (path := path_of(name, method, seed)).exists():
                 continue
             if time.perf_counter() - start > budget:
@@ -143,7 +148,7 @@ def run_missing(names: list[str], methods: list[str], budget: float) -> None:
 
 def runs_of(name: str, method: str) -> list[Run]:
     """Each cut is recomputed from its partition."""
-    runs = [json.loads(path_of(name, method, seed).read_text()) for seed in range(METHODS[method][1])]
+    runs = [json.loads(path_of(name, method, seed).read_text()) for seed in seeds_of(method)]
     return [run | {"cut": nx.cut_size(graph_of(name), run["side"], weight="weight")} for run in runs]
 
 
@@ -153,11 +158,11 @@ def report() -> bool:
         runs = {method: runs_of(name, method) for method, (_, _, files) in METHODS.items() if name in files}
         cuts = {method: [run["cut"] for run in each] for method, each in runs.items()}
         seconds = {method: round(mean(run["seconds"] for run in each), 2) for method, each in runs.items()}
+        share = min(run["share_of_core"] for each in runs.values() for run in each if run["seconds"] > 1)
         own = runs["hypersynth"]
         bound, reached = max(run["bound"] for run in own), mean(run["history"][-1][0] for run in own)
-        record(
-            "maxcut", name, {"cuts": cuts, "seconds": seconds, "bound": bound, "reached": round(reached, 2)}
-        )
+        row = {"cuts": cuts, "seconds": seconds, "bound": bound, "reached": round(reached, 2)}
+        record("maxcut", name, row | {"least_share_of_core": round(share, 2)})
         average, peer = mean(cuts["hypersynth"]), max(mean(cuts["long"]), mean(cuts["short"]))
         if name in TORI:
             least = known * (1 - 0.0005) if name in ("G66", "G67") else known

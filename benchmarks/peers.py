@@ -36,12 +36,13 @@ LSD_OPTIONS = {
 SURFACE = {"surface_z_d5_p0.002": (400_000, 170), "surface_z_d7_p0.002": (600_000, 480)}
 
 # The peer whose disagreement with BP-LSD marks a hard shot, and the seconds for BP-LSD and the long beam.
+# Tesseract gets at most an hour for a circuit, its sparsified form and its timing included.
 OTHER_CODES = {
     "color_superdense_z_d5_p0.002": ("chromobius", 45, 150),
     "transversal_cx_z_d5_p0.002": ("bplsd-0", 35, 130),
     "color_midout_z_d5_p0.002": ("chromobius", 40, 130),
-    "color_superdense_z_d7_p0.002": ("chromobius", 50, 260),
-    "bicycle_72_12_6_z_p0.002": ("bplsd-0", 50, 260),
+    "color_superdense_z_d7_p0.002": ("chromobius", 50, 3000),
+    "bicycle_72_12_6_z_p0.002": ("bplsd-0", 50, 3200),
 }
 # Where the long beam finishes few shots, the seconds for its sparsified form, about ten times as fast.
 SPARSIFIED_SECONDS = {"color_superdense_z_d7_p0.002": 480, "bicycle_72_12_6_z_p0.002": 240}

@@ -9,9 +9,7 @@ import stim
 from scipy import sparse
 
 from hypersynth._batch import Array, Batch, from_pairs, random_words, stack, xor_rows
-from hypersynth.qec._dem import (
-    require_holdable,
-)
+from hypersynth.qec._dem import require_holdable
 
 
 @dataclass(frozen=True)
