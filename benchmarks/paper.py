@@ -93,7 +93,7 @@ def run(args: argparse.Namespace) -> None:
                 decoders=[name for name in decoders_for(rounds, full=args.full) if name not in args.without],
                 max_errors=args.failures or failures,
                 save_resume_filepath=JOURNAL,
-                seed=SEED,
+                seed=args.seed,
                 custom_decoders={RESPLIT: Resplit()},
                 client=client,
                 processes=args.processes,
@@ -128,6 +128,7 @@ def main() -> None:
     running.add_argument("--distances", nargs="+", type=int, help="only these of the grid")
     running.add_argument("--rounds", nargs="+", type=int, help="only these of the grid")
     running.add_argument("--failures", type=int, help="instead of the grid's")
+    running.add_argument("--seed", type=int, default=SEED, help="another seed adds other shots")
     running.add_argument("--without", nargs="+", default=(), help="decoders to leave for a later run")
     running.add_argument("--from_nothing", action="store_true", help="start without the committed totals")
     where = running.add_mutually_exclusive_group()
