@@ -43,7 +43,7 @@ ROWS = {
     "d7 p=0.001": Row("surface_z_d7_p0.001", 200, slowdown=6),
     "d9 p=0.001": Row("surface_z_d9_p0.001", 0, 0, 3.5),  # these two are for time alone
     "d11 p=0.001": Row("surface_z_d11_p0.001", 0, 0, 2.5),
-    "d5 X": Row("x 5", 400),
+    "d5 X": Row("x 5", 2000),
     "d7 X": Row("x 7", 300),
     "d5 stim": Row("stim 5", 400),
     "d7 stim": Row("stim 7", 300),
