@@ -11,9 +11,9 @@ from harness import record
 from paired import compare
 from peers import correlated, load_circuit, sample
 
-from hypersynth.qec._mechanisms import Mechanisms
-from hypersynth.qec._presets import PRESETS, Effort, Options
-from hypersynth.qec._whole import Whole
+from hypersynth.qec.decoder._whole_shots import Whole
+from hypersynth.qec.members._presets import PRESETS, Effort, Options
+from hypersynth.qec.model._mechanisms import Mechanisms
 
 SHOTS = 250_000
 DEFAULT = PRESETS["default"]

@@ -19,12 +19,12 @@ from memory import in_fresh_process
 from paired import compare, libra, timed
 
 from hypersynth.qec import si1000_memory
-from hypersynth.qec._exact import Exact
-from hypersynth.qec._mechanisms import Mechanisms
-from hypersynth.qec._presets import PRESETS, Options
-from hypersynth.qec._shots import pack
-from hypersynth.qec._statistics import binomial_interval
-from hypersynth.qec._whole import Whole
+from hypersynth.qec.decoder._exact import Exact
+from hypersynth.qec.decoder._whole_shots import Whole
+from hypersynth.qec.members._presets import PRESETS, Options
+from hypersynth.qec.model._mechanisms import Mechanisms
+from hypersynth.qec.shots._shots import pack
+from hypersynth.qec.sweeps._statistics import binomial_interval
 
 
 def accuracy(word: str = "") -> None:

@@ -2,7 +2,7 @@
 
 import stim
 
-from hypersynth.qec._circuits import CircuitWriter, Layout, rectangle
+from hypersynth.qec.model._circuits import CircuitWriter, Layout, rectangle
 
 
 def _two_patches(distance: int) -> tuple[Layout, Layout]:

@@ -22,12 +22,12 @@ from annealer import TimedAnnealer
 from harness import CACHE, PICTURES, check, data_folder, record
 
 from hypersynth.generic import max_cut, read_graph
-from hypersynth.generic._couplings import Couplings
 from hypersynth.generic._edge_list import as_edge_list
-from hypersynth.generic._reduction import Reduction
-from hypersynth.generic._surface import find_surface
+from hypersynth.generic.cuts._couplings import Couplings
+from hypersynth.generic.cuts._reduction import Reduction
+from hypersynth.generic.cuts._surface import find_surface
+from hypersynth.runtime._clock import Clock
 from hypersynth.solvers._annealing import Annealer
-from hypersynth.solvers._clock import Clock
 
 SECONDS = 10
 FIRST_SEED = 1000  # nothing is tuned on the seeds from here

@@ -8,7 +8,7 @@ import stim
 from peers import Decode, wrong
 
 from hypersynth.qec import LibraDecoder
-from hypersynth.qec._statistics import paired_p_value, paired_ratio_interval
+from hypersynth.qec.sweeps._statistics import paired_p_value, paired_ratio_interval
 
 
 def libra(model: stim.Circuit | stim.DetectorErrorModel, preset: str = "default") -> Decode:

@@ -16,15 +16,15 @@ import stim
 from harness import CACHE, RESULTS, check
 from paper_report import HEADLINE, PUBLISHED, RESPLIT, draw
 
-from hypersynth._output import whole_file
 from hypersynth.qec import collect, si1000_memory
-from hypersynth.qec._edges import EdgeSplit
-from hypersynth.qec._matcher import Matcher, MatchingGraph
-from hypersynth.qec._mechanisms import Mechanisms
-from hypersynth.qec._model import Model
-from hypersynth.qec._shots import unpack
-from hypersynth.qec._sweeps.journal import read_stats
-from hypersynth.qec._sweeps.series import gather_points
+from hypersynth.qec.members._matcher import Matcher, MatchingGraph
+from hypersynth.qec.model._edges import EdgeSplit
+from hypersynth.qec.model._mechanisms import Mechanisms
+from hypersynth.qec.model._model import Model
+from hypersynth.qec.shots._shots import unpack
+from hypersynth.qec.sweeps._journal import read_stats
+from hypersynth.qec.sweeps._series import gather_points
+from hypersynth.runtime._output import whole_file
 
 JOURNAL = CACHE / "paper.csv"  # a row for every batch
 TOTALS = RESULTS / "paper.csv"
@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
     with contextlib.ExitStack() as stack:
         client = None
         if args.scheduler:
-            from hypersynth.qec._sweeps.cluster import connect
+            from hypersynth.qec.sweeps._cluster import connect
 
             client = stack.enter_context(connect(args.scheduler))
         for (distance, rounds), failures in (FULL if args.full else SHORT).items():

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 from harness import PICTURES
 
-from hypersynth._output import whole_file
-from hypersynth._picture_file import save_picture
-from hypersynth.qec._presets import DECISIONS
-from hypersynth.qec._sweeps.jobs import CORRELATED, PAPER_SIZES, variant_name
-from hypersynth.qec._sweeps.plot import decoder_label, plot_sweep
-from hypersynth.qec._sweeps.rates import Estimate, error_per_round, improvement, suppression
-from hypersynth.qec._sweeps.series import Point, Series, find_series
+from hypersynth.qec.members._presets import DECISIONS
+from hypersynth.qec.sweeps._jobs import CORRELATED, PAPER_SIZES, variant_name
+from hypersynth.qec.sweeps._plot import decoder_label, plot_sweep
+from hypersynth.qec.sweeps._rates import Estimate, error_per_round, improvement, suppression
+from hypersynth.qec.sweeps._series import Point, Series, find_series
+from hypersynth.runtime._output import whole_file
+from hypersynth.runtime._picture_file import save_picture
 
 PAGE = PICTURES.parent / "benchmarks" / "paper.md"
 RESPLIT = "correlated, split afresh"

@@ -17,7 +17,7 @@ from harness import check, load, record
 from peers import correlated, load_circuit, sample, wrong
 
 from hypersynth.qec import LibraDecoder, si1000_memory
-from hypersynth.qec._statistics import paired_ratio_interval
+from hypersynth.qec.sweeps._statistics import paired_ratio_interval
 
 SEED = 7_000_000  # nothing is tuned on these shots
 BATCH = 65_536

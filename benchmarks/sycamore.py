@@ -12,7 +12,7 @@ from harness import check, data_folder, record
 from peers import correlated, wrong
 
 from hypersynth.qec import LibraDecoder
-from hypersynth.qec._statistics import paired_ratio_interval
+from hypersynth.qec.sweeps._statistics import paired_ratio_interval
 
 EXPERIMENTS = ("d3_r05", "d5_r05", "d5_r15")
 MODELS = ("pij_from_odd_for_even.dem", "pij_from_even_for_odd.dem")

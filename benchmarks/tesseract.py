@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from paired import compare, libra, timed
 
-from hypersynth.qec._statistics import binomial_interval
+from hypersynth.qec.sweeps._statistics import binomial_interval
 
 DISTANCES = (5, 7, 9, 11)
 # Too slow to measure here. From the benchmark tables of github.com/quantumlib/tesseract-decoder.

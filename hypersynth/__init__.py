@@ -3,12 +3,12 @@
 `hypersynth.qec` decodes quantum codes with it, and `hypersynth.generic` solves max-cut and its kin.
 """
 
-from hypersynth._decomposition import decompose
-from hypersynth._errors import InfeasibleError
-from hypersynth._hypergraph import Hypergraph
-from hypersynth._result import Replacement, Result, Solution
-from hypersynth._solve import solve
-from hypersynth._synthesize import synthesize
+from hypersynth.core._checks import InfeasibleError
+from hypersynth.core._decomposition import decompose
+from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.core._result import Replacement, Result, Solution
+from hypersynth.core._synthesis import synthesize
+from hypersynth.search._solve import solve
 
 __version__ = "0.1.0"
 

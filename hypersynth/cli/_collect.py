@@ -67,7 +67,7 @@ def _processes(text: str) -> int:
 def _run(args: argparse.Namespace) -> None:
     import sinter
 
-    from hypersynth.qec._sweeps.collect import collect
+    from hypersynth.qec.sweeps._collect import collect
 
     if args.max_shots is None and args.max_errors is None:
         raise ValueError("Give --max_shots, --max_errors or both, or the sweep would never end.")
@@ -108,7 +108,7 @@ def _run(args: argparse.Namespace) -> None:
 def _connect(address: str | None) -> contextlib.AbstractContextManager[Any]:
     if address is None:
         return contextlib.nullcontext()
-    from hypersynth.qec._sweeps.cluster import connect
+    from hypersynth.qec.sweeps._cluster import connect
 
     return connect(address)
 
@@ -116,8 +116,8 @@ def _connect(address: str | None) -> contextlib.AbstractContextManager[Any]:
 def _read_task(path: str, metadata_func: str) -> Any:
     import sinter
 
-    from hypersynth.qec._dem import read_circuit
-    from hypersynth.qec._sweeps.series import metadata_from_path
+    from hypersynth.qec.model._dem import read_circuit
+    from hypersynth.qec.sweeps._series import metadata_from_path
 
     circuit = read_circuit(path)
     if metadata_func == "auto":

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import stim
 
     from hypersynth.cli._shot_stream import ShotStream
-    from hypersynth.qec._compare import Comparison, Score
+    from hypersynth.qec.sweeps._compare import Comparison, Score
 
 _TITLES = {"matching": "plain matching", "correlated": "correlated matching", "libra": "Libra"}
 
@@ -36,7 +36,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from hypersynth.cli._shot_stream import check_inputs, from_files, from_sampler
-    from hypersynth.qec._dem import read_model
+    from hypersynth.qec.model._dem import read_model
 
     reads_files = args.input is not None or args.obs_in is not None or args.in_includes_appended_observables
     if reads_files == (args.shots is not None):
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
 def compare(
     args: argparse.Namespace, model: "stim.Circuit | stim.DetectorErrorModel", stream: "ShotStream"
 ) -> "Comparison":
-    from hypersynth.qec._compare import compare_decoders
+    from hypersynth.qec.sweeps._compare import compare_decoders
 
     with _arguments.open_decoder(args, model) as decoder, stream.running() as chunks:
         libra = functools.partial(decoder.decode_batch, bit_packed_shots=True, bit_packed_predictions=True)

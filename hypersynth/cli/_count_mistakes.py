@@ -5,8 +5,8 @@ import sys
 import time
 from typing import Any
 
-from hypersynth._output import whole_file
 from hypersynth.cli import _arguments
+from hypersynth.runtime._output import whole_file
 
 
 def add_parser(subparsers: Any) -> None:
@@ -23,7 +23,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from hypersynth.cli._shot_stream import check_inputs, from_files
-    from hypersynth.qec._dem import load_dem
+    from hypersynth.qec.model._dem import load_dem
 
     check_inputs(args, with_truth=True)
     dem = load_dem(args.dem)

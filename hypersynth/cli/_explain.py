@@ -29,9 +29,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from hypersynth._picture_file import save_picture
     from hypersynth.cli._shot_stream import check_inputs
-    from hypersynth.qec._dem import load_dem
+    from hypersynth.qec.model._dem import load_dem
+    from hypersynth.runtime._picture_file import save_picture
 
     check_inputs(args, with_truth=False)
     dem = load_dem(args.dem)
@@ -43,7 +43,7 @@ def _run(args: argparse.Namespace) -> None:
 def _read_shot(args: argparse.Namespace, num_detectors: int, num_observables: int) -> Any:
     import numpy as np
 
-    from hypersynth.qec._shot_files import read_shots
+    from hypersynth.qec.shots._shot_files import read_shots
 
     extension = PurePath(args.input or "").suffix.removeprefix(".")
     shot_format = args.in_format or (extension if extension in _arguments.SHOT_FORMATS else "01")

@@ -7,9 +7,9 @@ from collections.abc import Hashable, Iterable
 from contextlib import nullcontext
 from typing import IO, Any
 
-from hypersynth._output import whole_file
 from hypersynth.cli import _arguments
 from hypersynth.cli._report import print_result
+from hypersynth.runtime._output import whole_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
         if out is not None:
             _write_sides(out, graph, side)
         if args.plot is not None:
-            from hypersynth._picture_file import save_picture
+            from hypersynth.runtime._picture_file import save_picture
 
             save_picture(_draw_history(result, os.path.basename(args.file)), args.plot)
     fields: dict[str, Any] = {

@@ -38,10 +38,10 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from hypersynth._picture_file import save_picture
-    from hypersynth.qec._sweeps.journal import read_stats
-    from hypersynth.qec._sweeps.plot import choose_baseline, plot_sweep
-    from hypersynth.qec._sweeps.series import find_series, gather_points
+    from hypersynth.qec.sweeps._journal import read_stats
+    from hypersynth.qec.sweeps._plot import choose_baseline, plot_sweep
+    from hypersynth.qec.sweeps._series import find_series, gather_points
+    from hypersynth.runtime._picture_file import save_picture
 
     stats = [row for path in args.inputs for row in read_stats(path) if row.shots > row.discards]
     if not stats:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
 
-from hypersynth._output import whole_file
 from hypersynth.cli import _arguments
+from hypersynth.runtime._output import whole_file
 
 
 def add_parser(subparsers: Any) -> None:
@@ -27,10 +27,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from hypersynth._batch import Array
     from hypersynth.cli._shot_stream import check_inputs, from_files
-    from hypersynth.qec._dem import load_dem
-    from hypersynth.qec._shot_writer import write_observables
+    from hypersynth.core._batch import Array
+    from hypersynth.qec.model._dem import load_dem
+    from hypersynth.qec.shots._shot_writer import write_observables
 
     check_inputs(args, with_truth=False)
     soft_path = args.error_probabilities_out

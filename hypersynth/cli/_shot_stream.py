@@ -10,9 +10,9 @@ import numpy as np
 import stim
 from tqdm import tqdm
 
-from hypersynth._batch import Array
-from hypersynth._errors import InfeasibleError
-from hypersynth.qec._shot_files import Shots, estimate_shots, read_shots, shots_per_chunk
+from hypersynth.core._batch import Array
+from hypersynth.core._checks import InfeasibleError
+from hypersynth.qec.shots._shot_files import Shots, estimate_shots, read_shots, shots_per_chunk
 
 
 class ShotStream:

@@ -1,3 +1,4 @@
-"""Graph, hypergraph and syndrome files, which users reach through `hypersynth.generic`."""
+"""One reader for each file format. Users reach them through `hypersynth.generic`.
 
-__all__: list[str] = []
+This folder turns bytes into lines and numbers, for `graphs/` and `hypergraphs/`. Start at `_text`.
+"""

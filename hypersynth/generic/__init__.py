@@ -1,8 +1,8 @@
 """Problems that are parity problems in disguise, each in its own terms. See docs/optimisation.md."""
 
-from hypersynth.formats._graph_files import read_graph
-from hypersynth.formats._hypergraph_files import read_hypergraph, write_hypergraph
-from hypersynth.formats._syndrome import read_syndrome
+from hypersynth.formats.graphs._graph_files import read_graph
+from hypersynth.formats.hypergraphs._hypergraph_files import read_hypergraph, write_hypergraph
+from hypersynth.formats.hypergraphs._syndrome import read_syndrome
 from hypersynth.generic._answer import Change
 from hypersynth.generic._codeword import CodewordResult, nearest_codeword
 from hypersynth.generic._frustration import FrustrationResult, frustration

@@ -9,11 +9,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from hypersynth._batch import Array, Batch, from_rows
-from hypersynth._checks import as_count
-from hypersynth._decomposition import Method
-from hypersynth._hypergraph import Hypergraph
-from hypersynth._result import Result, Surroundings, make_result
+from hypersynth.core._batch import Array, Batch, from_rows
+from hypersynth.core._checks import as_count
+from hypersynth.core._decomposition import Method
+from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.core._result import Result, Surroundings, make_result
 
 _FEW_CYCLES = 64
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hypersynth._batch import Array
-from hypersynth._checks import as_binary_matrix
-from hypersynth._hypergraph import Hypergraph
-from hypersynth._result import near_cycles
-from hypersynth._solve import solve
+from hypersynth.core._batch import Array
+from hypersynth.core._checks import as_binary_matrix
+from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.core._result import near_cycles
 from hypersynth.generic._answer import Answer, Landscape, gap_of
 from hypersynth.generic._weights import Weights
+from hypersynth.search._solve import solve
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

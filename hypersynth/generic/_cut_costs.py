@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hypersynth._batch import Array, Batch
-from hypersynth.generic._couplings import Couplings
+from hypersynth.core._batch import Array, Batch
 from hypersynth.generic._edge_list import EdgeList
-from hypersynth.generic._sides import best_sides
 from hypersynth.generic._weights import Weights
+from hypersynth.generic.cuts._couplings import Couplings
+from hypersynth.generic.cuts._sides import best_sides
 from hypersynth.solvers._precision import common_unit
 from hypersynth.solvers._run import Run
 

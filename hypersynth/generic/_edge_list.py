@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hypersynth._batch import Array
-from hypersynth.formats._columns import WEIGHT_NAMES
+from hypersynth.core._batch import Array
+from hypersynth.formats.graphs._columns import WEIGHT_NAMES
 from hypersynth.generic._weights import Weights
 
 

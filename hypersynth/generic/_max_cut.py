@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from hypersynth._batch import Array
+from hypersynth.core._batch import Array
 from hypersynth.generic._answer import Landscape
 from hypersynth.generic._cut_costs import cheapest_cut, side_of
 from hypersynth.generic._edge_list import EdgeList, as_edge_list

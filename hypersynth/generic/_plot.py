@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hypersynth._batch import Array
-from hypersynth._checks import as_count
+from hypersynth.core._batch import Array
+from hypersynth.core._checks import as_count
 from hypersynth.generic._answer import Answer
 from hypersynth.generic._edge_list import EdgeList
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hypersynth._batch import Array
-from hypersynth._errors import InfeasibleError
+from hypersynth.core._batch import Array
+from hypersynth.core._checks import InfeasibleError
 from hypersynth.generic._answer import Landscape
-from hypersynth.generic._couplings import component_labels
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
 from hypersynth.generic._t_join import lightest_join
+from hypersynth.generic.cuts._couplings import component_labels
 from hypersynth.solvers._run import Run
 
 

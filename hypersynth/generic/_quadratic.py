@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hypersynth._batch import Array
+from hypersynth.core._batch import Array
 from hypersynth.generic._answer import Answer, Landscape
 from hypersynth.generic._cut_costs import cheapest_cut
 from hypersynth.generic._weights import Weights

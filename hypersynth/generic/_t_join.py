@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hypersynth._batch import Array
+from hypersynth.core._batch import Array
 from hypersynth.generic._answer import Landscape
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hypersynth._batch import Array
+from hypersynth.core._batch import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hypersynth._batch import Array, Batch, from_pairs, row_of_entries, stack
-from hypersynth._checks import as_binary_matrix
-from hypersynth._hypergraph import Hypergraph
-from hypersynth._result import Result, near_cycles
-from hypersynth._solve import solve
+from hypersynth.core._batch import Array, Batch, from_pairs, row_of_entries, stack
+from hypersynth.core._checks import as_binary_matrix
+from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.core._result import Result, near_cycles
 from hypersynth.generic._answer import Answer, Landscape, gap_of
 from hypersynth.generic._cut_costs import cheapest_cut
 from hypersynth.generic._weights import Weights
+from hypersynth.search._solve import solve
 from hypersynth.solvers._matching import Joins
 from hypersynth.solvers._run import Run
 

@@ -1,3 +1,4 @@
-"""The members that `solve` and the decoder choose from. Nothing here is public."""
+"""Members for any hypergraph: matching, belief propagation, annealing and exact methods.
 
-__all__: list[str] = []
+Each stands alone. Start at `_matching` or `_belief`.
+"""

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from hypersynth.solvers._clock import Clock
+from hypersynth.runtime._clock import Clock
 from hypersynth.solvers._run import Run
 
 REPLICAS = 32
@@ -63,7 +63,7 @@ class Annealer:
 
         Cooling speeds up where it would not leave a share of the remaining time for synthesis.
         """
-        from hypersynth.solvers._sweeps import NOISE_SHAPE, sweep
+        from hypersynth.solvers._metropolis import NOISE_SHAPE, sweep
 
         words = np.where(start, np.uint32(2**32 - 1), np.uint32(0))
 

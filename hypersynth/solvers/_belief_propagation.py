@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hypersynth._jit import kernel
-from hypersynth.solvers._simd import (
+from hypersynth.runtime._jit import kernel
+from hypersynth.runtime._simd import (
     LANES,
     absolute,
     add,

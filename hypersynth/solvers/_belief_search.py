@@ -8,9 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from hypersynth._jit import inline_kernel, kernel
-from hypersynth.solvers._elimination import Tableau, begin, extend
-from hypersynth.solvers._simd import (
+from hypersynth.runtime._jit import inline_kernel, kernel
+from hypersynth.runtime._simd import (
     LANES,
     add,
     broadcast,
@@ -22,6 +21,7 @@ from hypersynth.solvers._simd import (
     store,
     trailing_zeros,
 )
+from hypersynth.solvers._elimination import Tableau, begin, extend
 
 SOLVED, INFEASIBLE, TOO_NARROW = 0, 1, 2
 

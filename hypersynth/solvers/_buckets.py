@@ -7,7 +7,7 @@ import heapq
 
 import numpy as np
 
-from hypersynth._batch import Array, Batch, rows
+from hypersynth.core._batch import Array, Batch, rows
 
 _MOST_CYCLES = 3000  # each costs about 0.1 ms of Python, besides its table
 

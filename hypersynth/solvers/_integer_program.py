@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import sparse
 
-from hypersynth._batch import Array
-from hypersynth._hypergraph import Hypergraph
-from hypersynth.solvers._clock import Clock
+from hypersynth.core._batch import Array
+from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.runtime._clock import Clock
 from hypersynth.solvers._precision import common_unit, settle
 
 _TOLERANCE = 1e-6  # of HiGHS, on integrality and on the gap

@@ -9,12 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hypersynth._batch import Array, Batch, from_rows, stack
-from hypersynth._checks import some
-from hypersynth._errors import InfeasibleError
-from hypersynth._hypergraph import Hypergraph
-from hypersynth.solvers._circuits import MOST_EDGES, circuits
-from hypersynth.solvers._clock import Clock
+from hypersynth.core._batch import Array, Batch, from_rows, stack
+from hypersynth.core._checks import InfeasibleError, some
+from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.runtime._clock import Clock
+from hypersynth.solvers._cycle_basis import MOST_EDGES, circuits
 from hypersynth.solvers._precision import common_unit, settle
 
 _LARGEST_WEIGHT = 2**24 - 1  # PyMatching keeps whole weights up to here as they are

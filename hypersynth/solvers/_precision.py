@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hypersynth._batch import Array
+from hypersynth.core._batch import Array
 
 
 def common_unit(weights: Array) -> float | None:

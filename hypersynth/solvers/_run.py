@@ -7,8 +7,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from hypersynth._checks import as_count
-from hypersynth.solvers._clock import Clock
+from hypersynth.core._checks import as_count
+from hypersynth.runtime._clock import Clock
 
 _Value = TypeVar("_Value")
 

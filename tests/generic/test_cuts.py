@@ -20,7 +20,8 @@ from brute_force import (
 )
 from scipy import sparse
 
-from hypersynth.generic import _sides, frustration, ising, max_cut, qubo, read_graph
+from hypersynth.generic import frustration, ising, max_cut, qubo, read_graph
+from hypersynth.generic.cuts import _sides
 
 
 def crossing(weights, side):

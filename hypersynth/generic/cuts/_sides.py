@@ -1,0 +1,220 @@
+"""Finds the best sides: reduces the problem, splits it, and gives each part the solver that suits it."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hypersynth.core._batch import Array, Batch, stack
+from hypersynth.generic.cuts._couplings import Couplings
+from hypersynth.generic.cuts._population import breed
+from hypersynth.generic.cuts._reduction import Contraction, Reduction
+from hypersynth.generic.cuts._spin_synthesis import SpinSynthesis
+from hypersynth.generic.cuts._surface import Surface, find_surface
+from hypersynth.runtime._clock import Clock
+from hypersynth.search._loading import load_annealing
+from hypersynth.solvers._annealing import Annealer
+from hypersynth.solvers._buckets import lightest_combination
+from hypersynth.solvers._precision import common_unit, settle
+from hypersynth.solvers._run import Run
+
+_RUNNERS_UP = 12
+_RECENT_MATCHINGS = 24
+_QUICK_SWEEPS = 30  # so that even the shortest time limit gives a local optimum
+_FIRST_PARTS = 4  # the largest; a time limit may end before the others have had a turn of their own
+_JOINT_SWEEPS = 300
+_MATCHING_PATIENCE = 24  # members with no gain, without a time limit
+_MATCHING_WORK = 2000  # a matching takes about as long as sweeping its edges this often
+
+# Sides of a part, and the work that finding them took.
+_Steps = Iterator[tuple[Array, float]]
+
+
+class _Part:
+    """A connected piece of the problem, with the best sides and bound found for it."""
+
+    def __init__(self, nodes: Array, problem: Couplings, sides: Array) -> None:
+        self.nodes, self.problem = nodes, problem
+        self.sides, self.cost, self.bound = sides, problem.cost(sides), 0.0
+        self.runners_up: deque[Array] = deque(maxlen=_RUNNERS_UP)
+
+    def offer(self, sides: Array) -> None:
+        cost = self.problem.cost(sides)
+        if cost <= self.cost:  # drifting among equals finds more ways down
+            sides, self.sides, self.cost = self.sides, sides, cost
+        self.runners_up.append(sides)
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, settle(bound, self.cost, common_unit(self.problem.weights)))
+
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self.cost
+
+    def plan(self, run: Run, stream: int) -> list[_Steps]:
+        """Solves the part at once where that can be done exactly, and otherwise returns searches for it."""
+        reduction = Reduction(self.problem)
+        core = reduction.core
+        cells = int(min(2**23, 2**10 + 2e7 * run.clock.remaining()))
+        exact = lightest_combination(
+            core.weights, core.apart, core.stars[1:] if core.size else core.stars, cells
+        )
+        if exact is not None:
+            self.offer(reduction.expand(core.sides(exact)))
+            self.bound = self.cost
+            return []
+        self.raise_bound(reduction.offset)
+
+        from hypersynth.generic.cuts._short_cycles import load_kernels
+
+        run.clock.load(load_annealing)
+        run.clock.load(load_kernels)
+        quick = Annealer(core.weights, core.stars).anneal(core.apart, _QUICK_SWEEPS, run.rng(stream), Clock())
+        self.offer(reduction.expand(core.sides(quick[0])))
+        surface = None if self.proven else find_surface(self.problem, run.clock)
+        searches = [] if surface is None else [self._match(surface, run, stream)]
+        if surface is None or surface.loops > 2:
+            searches.append(self._anneal(reduction, run, stream + 1))
+        return searches
+
+    def _match(self, surface: Surface, run: Run, stream: int) -> _Steps:
+        problem, clock = self.problem, run.clock
+        synthesis, work = SpinSynthesis(problem), len(problem.u) * _MATCHING_WORK
+        sides, bound, proven = surface.relax(clock)
+        self.offer(sides)
+        self.raise_bound(bound)
+        if proven:
+            self.bound = self.cost
+        yield sides, work
+        patience = 1 if not surface.loops else math.inf if clock.limited else _MATCHING_PATIENCE
+        rng, stale = run.rng(stream, 2), 0
+        if surface.has_time(clock):
+            yield surface.sides(surface.settle(problem.broken(sides), rng)), work
+            self.raise_bound(bound)
+        recent = deque([problem.broken(self.sides)], maxlen=_RECENT_MATCHINGS)
+        while stale < patience and not self.proven and surface.has_time(clock):
+            before = self.cost
+            for matching in surface.member(rng, clock):
+                recent.append(matching)
+                self.offer(surface.sides(matching))
+                yield surface.sides(self._best_among(recent)), work
+                self.raise_bound(bound)
+                if self.proven:
+                    return
+            if surface.has_time(clock):
+                merged = synthesis.best_of(
+                    [problem.broken(self.sides), problem.broken(surface.sides(matching))]
+                )
+                recent.append(surface.settle(merged, rng))
+                yield surface.sides(recent[-1]), work
+                self.raise_bound(bound)
+            stale = stale + 1 if self.cost == before else 0
+
+    def _best_among(self, recent: deque[Array]) -> Array:
+        """The best solution that differs from the best so far only where a recent matching does.
+
+        Matchings in wrong classes count too: their differences run around the handles, and combine into the
+        right class. The oldest are forgotten while the problem that is left is too tangled.
+        """
+        best = self.problem.broken(self.sides)
+        while recent:
+            smaller = Contraction(self.problem, best, (np.array(recent) == best).all(axis=0))
+            core = smaller.core
+            if (exact := lightest_combination(core.weights, core.apart, core.stars, 2**20)) is not None:
+                return smaller.expand(exact)
+            for _ in range((len(recent) + 1) // 2):
+                recent.popleft()
+        return best
+
+    def _anneal(self, reduction: Reduction, run: Run, stream: int) -> _Steps:
+        from hypersynth.generic.cuts._short_cycles import packing_bound
+
+        core, packed, least = reduction.core, 0, math.inf
+        for step, (broken, work) in enumerate(breed(core, run, stream)):
+            yield reduction.expand(core.sides(broken)), work
+            # A packing can only prove a solution that is optimal, so it is tried again now and then.
+            if (
+                step >= 4 * packed
+                and (cost := float(core.weights @ broken)) < least
+                and run.clock.remaining() > 0.3
+            ):
+                packed, least = step + 1, cost
+                self.raise_bound(reduction.offset + packing_bound(core, broken))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a search leaves behind."""
+
+    problem: Couplings
+    reduction: Reduction
+    parts: list[_Part]
+
+    @property
+    def gap(self) -> float:
+        """How much less than the best sides any could cost; 0 is a proof."""
+        cost = self.problem.cost(self.sides())
+        gap = math.fsum(max(part.cost - part.bound, 0.0) for part in self.parts)
+        return gap and cost - settle(cost - gap, cost, common_unit(self.problem.weights))
+
+    def sides(self, rank: int = 0) -> Array:
+        """The best sides, or from rank 1 on, those of a runner-up."""
+        core = np.zeros(self.reduction.core.size, bool)
+        for part in self.parts:
+            core[part.nodes] = [part.sides, *part.runners_up][min(rank, len(part.runners_up))]
+        return self.reduction.expand(core)
+
+    def near_cycles(self) -> Batch:
+        """The edges that change when one node changes sides, or one piece of a runner-up is taken."""
+        problem, count = self.problem, max((len(part.runners_up) for part in self.parts), default=0)
+        if not count:
+            return problem.stars
+        others = np.array([problem.broken(self.sides(1 + number)) for number in range(count)])
+        return stack([problem.stars, SpinSynthesis(problem).pieces(problem.broken(self.sides()), others)])
+
+
+def _anneal_together(whole: Couplings, parts: list[_Part], run: Run) -> None:
+    """One anneal serves all these parts, and each takes the replica that suits it best."""
+    run.clock.load(load_annealing)
+    owner = np.full(whole.size, -1)
+    for number, part in enumerate(parts):
+        owner[part.nodes] = number
+    joint = whole.only(owner[whole.u] >= 0)
+    states = Annealer(joint.weights, joint.stars).anneal(joint.apart, _JOINT_SWEEPS, run.rng(), run.clock)
+    of_edge = owner[joint.u]
+    best = np.argmin([np.bincount(of_edge, joint.weights * state) for state in states], axis=0)
+    sides = joint.sides(states[best[of_edge], np.arange(len(of_edge))])
+    for part in parts:
+        part.offer(sides[part.nodes])
+
+
+def best_sides(problem: Couplings, run: Run, name: str, score: Callable[[float], float]) -> Outcome:
+    """Searches until a proof, the time limit, or the searches' own ends. `score` turns cost into `name`."""
+    reduction = Reduction(problem, keep_faces=True)
+    start = reduction.core.greedy_sides()
+    parts = [_Part(nodes, part, start[nodes]) for nodes, part in reduction.core.components()]
+    parts.sort(key=lambda part: -len(part.problem.u))
+
+    def report() -> None:
+        run.report(name, score(reduction.offset + math.fsum(part.cost for part in parts)))
+
+    with run:
+        report()
+        if later := [part for part in parts[_FIRST_PARTS:] if not part.proven]:
+            _anneal_together(reduction.core, later, run)
+        queue: list[tuple[float, int, _Part, _Steps]] = []
+        for number, part in enumerate(parts):
+            if not part.proven and (number == 0 or not run.clock.expired()):
+                queue += [(0.0, 2 * number + n, part, s) for n, s in enumerate(part.plan(run, 2 * number))]
+        report()
+        # Turns go by work per edge, not by the clock, so that a run can be repeated.
+        while queue and not run.clock.expired():
+            spent, place, part, steps = heapq.heappop(queue)
+            if not part.proven and (step := next(steps, None)) is not None:
+                part.offer(step[0])
+                report()
+                heapq.heappush(queue, (spent + step[1] / len(part.problem.u), place, part, steps))
+    return Outcome(problem, reduction, parts)

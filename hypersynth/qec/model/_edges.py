@@ -1,0 +1,228 @@
+"""The graph inside a model: its edges, how hyperedges split into them, and its boundaries.
+
+Stim's own decomposition is not read. Splitting each hyperedge afresh into the fewest edges shows
+matching more correlations, and treats decomposed and undecomposed models alike.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from hypersynth.core._batch import Array, Batch, from_pairs, product, row_of_entries, run_leaders, run_starts
+from hypersynth.core._hypergraph import class_keys, edge_vertices
+from hypersynth.qec.model._model import Model
+
+_LARGEST_SPLIT = 6  # detectors; surface codes have at most 4
+_MOST_SIDES = 8  # of one component; the screen searches once from each
+# Matching is the wrong member where the errors that it cannot use are many, or are among the likely
+# ones. Fitted surface code models have up to 2.5% of their probability in them, and none above 0.4
+# of a typical error; colour codes and transversal gates have some above 1.
+_MOST_UNUSABLE = 0.04
+_LIKELY = 0.5
+_MOST_LIKELY_UNUSABLE = 0.002
+
+
+class EdgeSplit:
+    """A model's hyperedges as sums of edges. An edge is a hyperedge of one or two detectors.
+
+    Attributes:
+        ends: int64[hyperedges, 2], an edge's detectors. The boundary is `num_detectors`.
+        edges: The indices of the edges.
+        parts: Hyperedges x hyperedges: each one's edges. An edge is its own one part, and a
+            hyperedge that does not split has none.
+        component: Of each detector, in the graph of the edges.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.boundary = model, model.num_detectors
+        self._touched, self._keys = edge_vertices(model.graph), class_keys(model.graph)
+        self.sizes = np.diff(self._touched.indptr)
+        padded = np.r_[self._touched.indices, 0, 0].astype(np.int64)
+        self.ends = np.c_[padded[self._touched.indptr[:-1]], padded[self._touched.indptr[:-1] + 1]]
+        self.ends[self.sizes == 1, 1] = self.boundary
+
+        small = np.flatnonzero((self.sizes == 1) | (self.sizes == 2))
+        self.edges = np.setdiff1d(small, self._bridges(small))
+        others = np.setdiff1d(np.flatnonzero(self.sizes), self.edges)
+        owner, part = self._split(others, self.edges)
+        self.parts: Batch = from_pairs(
+            np.r_[self.edges, owner], np.r_[self.edges, part], (len(self.sizes),) * 2
+        )
+        self.component = self._components(self.edges)
+
+    @cached_property
+    def incomplete(self) -> str | None:
+        """Why the edges leave out too much of the model to match on, or None."""
+        unsplit = (np.diff(self.parts.indptr) == 0) & (self.sizes > 0)
+        if self._too_many(unsplit) or product(self._touched[unsplit], self.closed()).nnz:
+            return f"{unsplit.sum()} of its errors do not split into its errors of one or two detectors"
+        return None
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why matching does not suit the model, or None if it does."""
+        if self.incomplete:
+            return self.incomplete
+        # Correlated matching reweights one graph by what it found in another. It has no answer to an
+        # error whose parts lie in the same graph.
+        owner, where = row_of_entries(self.parts), self.component[self.ends[self.parts.indices, 0]]
+        order = np.lexsort((where, owner))
+        tangled = np.unique(owner[order][~run_starts(owner[order], where[order])])
+        if self._too_many(tangled):
+            return f"{len(tangled)} of its errors split only into edges of the same graph"
+        return None
+
+    def _too_many(self, unusable: Array) -> bool:
+        p = self.model.probability
+        mine, total = p[unusable], p.sum()
+        likely = mine[mine * total > _LIKELY * (p @ p)]
+        return bool(mine.sum() > _MOST_UNUSABLE * total or likely.sum() > _MOST_LIKELY_UNUSABLE * total)
+
+    def closed(self, open_from: int | None = None) -> Batch:
+        """Detectors x components, for the components that no edge joins to a boundary.
+
+        Detectors from `open_from` on count as boundary.
+        """
+        limit = self.boundary if open_from is None else open_from
+        ends = self.ends[self.edges]
+        is_open = np.isin(self.component, self.component[ends[ends[:, 1] >= limit, 0]])
+        detectors = np.flatnonzero(~is_open[:limit])
+        return from_pairs(detectors, self.component[detectors], (self.boundary, self.boundary))
+
+    @cached_property
+    def sides(self) -> "Sides | None":
+        """None where a loop of edges flips an observable, as on the torus."""
+        inner = self.edges[self.sizes[self.edges] == 2]
+        gauge = self._gauge(inner)
+        key = self._keys ^ gauge[self.ends[:, 0]] ^ gauge[self.ends[:, 1]]
+        if key[inner].any():
+            return None
+        outer = self.edges[self.sizes[self.edges] == 1]
+        sides = Sides(len(key), outer, self.component[self.ends[outer, 0]], key[outer])
+        return sides if sides.rank.max(initial=0) < _MOST_SIDES else None
+
+    def _gauge(self, inner: Array) -> Array:
+        """A class key per detector, that cancels the observables on a spanning forest of the edges."""
+        roots = np.unique(self.component, return_index=True)[1]
+        ends = np.r_[self.ends[inner], np.c_[roots, np.full(len(roots), self.boundary)]]
+        order, parent = breadth_first_order(self._adjacency(ends), self.boundary, directed=False)
+        key_of = dict(zip(map(tuple, self.ends[inner].tolist()), self._keys[inner].tolist(), strict=True))
+        gauge = [0] * (self.boundary + 1)
+        for child, above in zip(order[1:].tolist(), parent[order[1:]].tolist(), strict=True):
+            gauge[child] = gauge[above] ^ key_of.get((min(child, above), max(child, above)), 0)
+        return np.array(gauge, np.uint64)
+
+    def _adjacency(self, ends: Array) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), shape=(self.boundary + 1,) * 2)
+
+    def _components(self, edges: Array) -> Array:
+        adjacency = self._adjacency(self.ends[edges[self.sizes[edges] == 2]])
+        return connected_components(adjacency, directed=False)[1][:-1].astype(np.int64)
+
+    def _bridges(self, small: Array) -> Array:
+        """Errors of two detectors that are really two boundary edges, in different graphs.
+
+        A Y error on the rim fires one X and one Z detector, and as an edge it would join the two
+        graphs. Any pair that equals two boundary edges is suspect. Likeliest first, each joins its
+        graphs, unless larger errors with one part in each outweigh it.
+        """
+        p = self.model.probability
+        suspects = np.unique(self._split(small[self.sizes[small] == 2], small[self.sizes[small] == 1])[0])
+        is_suspect = np.isin(np.arange(len(p)), suspects)
+        graph = self._components(small[~is_suspect[small]])
+        suspects = suspects[graph[self.ends[suspects, 0]] != graph[self.ends[suspects, 1]]]
+        if not len(suspects):
+            return suspects
+        # Only a split with a sure edge in it is evidence: suspects can split an error the wrong way.
+        sure = (self.sizes == 2) & ~is_suspect
+        owner, part = self._split(np.flatnonzero(self.sizes > 2), small, 1e3 * ~sure)
+        halves = (np.bincount(owner)[owner] == 2) & (np.bincount(owner, sure[part])[owner] > 0)
+        apart: defaultdict[int, Counter[int]] = defaultdict(Counter)
+        pairs = graph[self.ends[part[halves], 0]].reshape(-1, 2).tolist()
+        for (a, b), chance in zip(pairs, p[owner[halves][::2]].tolist(), strict=True):
+            if a != b:
+                apart[a][b] += chance
+                apart[b][a] += chance
+        bridges = []
+        for edge in suspects[np.argsort(-p[suspects], kind="stable")].tolist():
+            a, b = sorted(graph[self.ends[edge]].tolist(), key=lambda label: -len(apart[label]))
+            if a != b and apart[a][b] > p[edge]:
+                bridges.append(edge)
+            elif a != b:
+                graph[graph == b] = a
+                for other, chance in apart.pop(b).items():
+                    apart[a][other] += chance
+                    apart[other][a] += apart[other].pop(b, 0)
+        return np.array(bridges, np.int64)
+
+    def _split(self, hyperedges: Array, edges: Array, penalty: Array | float = 0.0) -> tuple[Array, Array]:
+        """(hyperedge, part) entries, grouped by hyperedge: the fewest parts, and then the lightest."""
+        weights, stride = self.model.graph.weights + penalty, self.boundary + 1
+        codes = self.ends[edges] @ [stride, 1]
+        order = np.lexsort((weights[edges], codes))
+        codes, edges = np.r_[codes[order], stride * stride], np.r_[edges[order], 0]
+        owners, parts = [hyperedges[:0]], [hyperedges[:0]]
+        for size in range(2, _LARGEST_SPLIT + 1):
+            mine = hyperedges[self.sizes[hyperedges] == size]
+            if not len(mine):
+                continue
+            detectors = np.c_[
+                self._touched[mine].indices.reshape(-1, size), np.full(len(mine), self.boundary)
+            ]
+            edge_at = {}
+            for i, j in combinations(range(size + 1), 2):
+                code = detectors[:, i] * stride + detectors[:, j]
+                at = np.searchsorted(codes, code)
+                edge_at[i, j] = np.where(codes[at] == code, edges[at], -1)
+            best, least = np.full((len(mine), size), -1), np.full(len(mine), np.inf)
+            for pairing in _pairings(list(range(size)), size):
+                found = np.stack([edge_at[pair] for pair in pairing], axis=1)
+                fits = (found >= 0).all(axis=1) & (
+                    np.bitwise_xor.reduce(self._keys[found], 1) == self._keys[mine]
+                )
+                cost = 1e6 * len(pairing) + weights[found].sum(axis=1)
+                better = fits & (cost < least)
+                least[better], best[better] = cost[better], -1
+                best[better, : len(pairing)] = found[better]
+            owners.append(np.repeat(mine, (best >= 0).sum(axis=1)))
+            parts.append(best[best >= 0])
+        return np.concatenate(owners), np.concatenate(parts)
+
+
+def _pairings(places: list[int], boundary: int) -> Iterator[list[tuple[int, int]]]:
+    """Every way to pair each place with another or with the boundary."""
+    if not places:
+        yield []
+        return
+    first, *rest = places
+    for partner in [*rest, boundary]:
+        for others in _pairings([place for place in rest if place != partner], boundary):
+            yield [(first, partner), *others]
+
+
+class Sides:
+    """The boundaries of the graph, told apart by the observables that a path between them flips.
+
+    Adding detectors to the observables moves them off all but the boundary edges. The boundary edges
+    of a component then fall into sides with equal observables: two for a surface code patch. A
+    solution's class is set by the parity of its edges on each side.
+
+    Attributes:
+        of_edge: For each hyperedge its side, or -1.
+        component, key: For each side.
+        rank: For each side, its number within its component.
+    """
+
+    def __init__(self, num_edges: int, edges: Array, component: Array, key: Array) -> None:
+        order = np.lexsort((key, component))
+        starts = run_starts(component[order], key[order])
+        self.of_edge = np.full(num_edges, -1)
+        self.of_edge[edges[order]] = np.cumsum(starts) - 1
+        self.component = component[order][starts]
+        self.key = key[order][starts]
+        self.rank = np.arange(len(self.component)) - run_leaders(self.component)

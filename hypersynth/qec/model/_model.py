@@ -1,0 +1,88 @@
+"""From a model's errors to a hypergraph with positive weights."""
+
+from typing import Any
+
+import numpy as np
+
+from hypersynth.core._batch import Array, Batch, from_rows, product
+from hypersynth.core._hypergraph import Hypergraph, edge_vertices
+from hypersynth.qec.model._dem import load_dem
+from hypersynth.qec.model._mechanisms import Mechanisms
+from hypersynth.qec.shots._shots import pack, unpack
+
+
+class Model:
+    """A model with equal errors merged, and with each error of p > 0.5 taken as having happened.
+
+    Such an error's hyperedge then stands for its *not* happening, so no weight is negative. A shot is
+    decoded by XORing `expected_detectors` into it, and `expected_observables` into the answer.
+    Hyperedges are in order of first appearance.
+    """
+
+    def __init__(self, errors: Mechanisms) -> None:
+        self.num_detectors, self.num_observables = errors.detectors.shape[1], errors.observables.shape[1]
+        likely = errors.probability > 0.5
+        self.happened = errors.source[likely]
+        self.expected_detectors = _parity(errors.detectors[likely])
+        self.expected_observables = _parity(errors.observables[likely])
+
+        p = np.where(likely, 1 - errors.probability, errors.probability)
+        used = np.flatnonzero(
+            (p > 0) & (np.diff(errors.detectors.indptr) + np.diff(errors.observables.indptr) > 0)
+        )
+        _, first, group = np.unique(errors.names()[used], return_index=True, return_inverse=True)
+        group = np.argsort(np.argsort(first))[group]
+        with np.errstate(divide="ignore"):  # an odd number of the group happens
+            self.probability = -np.expm1(np.bincount(group, np.log1p(-2 * p[used]), len(first))) / 2
+        self.inverted = np.bincount(group, likely[used], len(first)) % 2 == 1
+        order = np.lexsort((-p[used], group))
+        likeliest = errors[used[order[np.searchsorted(group[order], np.arange(len(first)))]]]
+        self.source = likeliest.source
+        self.flips: Batch = likeliest.observables
+        weights = np.maximum(np.log1p(-self.probability) - np.log(self.probability), 0)
+        self.graph = Hypergraph.from_matrix(likeliest.detectors.T, weights=weights, observables=self.flips.T)
+
+    def shots(self, packed: Array) -> Array:
+        """The syndromes to solve, bool[k, detectors], for bit-packed detection events."""
+        return unpack(packed ^ pack(self.expected_detectors[None]), self.num_detectors)
+
+    def syndromes(self, solutions: Batch) -> Array:
+        return product(solutions, edge_vertices(self.graph)).toarray()
+
+    def observables(self, solutions: Batch) -> Array:
+        return product(solutions, self.flips).toarray()
+
+    def inversion(self, count: int) -> Batch:
+        """`count` rows that turn solutions here into solutions of `hypergraph_from_dem`, and back."""
+        return from_rows([np.flatnonzero(self.inverted)] * count, self.graph.num_edges)
+
+
+def _parity(rows: Batch) -> Array:
+    return np.bincount(rows.indices, minlength=rows.shape[1]) % 2 == 1
+
+
+def finite_model(dem: Any) -> Model:
+    """The model behind `hypergraph_from_dem`."""
+    errors = Mechanisms.of(load_dem(dem))
+    for number in np.flatnonzero(errors.probability == 1)[:1]:
+        raise ValueError(
+            f"error {number} has probability 1, which has no finite weight; LibraDecoder takes it"
+        )
+    return Model(errors)
+
+
+def hypergraph_from_dem(dem: Any) -> Hypergraph:
+    """The hypergraph of a detector error model, a circuit, or the path of either.
+
+    Vertices are detectors. Errors with equal detectors and observables are merged into one hyperedge,
+    in order of first appearance, of weight ln((1 - p) / p). Those with p = 0 are left out.
+
+    >>> import stim
+    >>> g = hypergraph_from_dem(stim.DetectorErrorModel("error(0.1) D0 L0\\nerror(0.9) D0 D1"))
+    >>> g.weights.round(2)
+    array([ 2.2, -2.2])
+    """
+    model = finite_model(dem)
+    graph = model.graph
+    weights = np.where(model.inverted, -graph.weights, graph.weights)
+    return Hypergraph.from_matrix(graph.incidence, weights=weights, observables=graph.observable_matrix)

@@ -1,0 +1,1 @@
+"""The cheap search for shots that are in doubt. Start at `_locator`."""

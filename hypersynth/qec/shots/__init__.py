@@ -1,0 +1,1 @@
+"""Arrays and files of detection events. Start at `_shots`."""

@@ -1,0 +1,90 @@
+"""The best that `solve` has found so far: a solution for each class, the runners-up, and a bound."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hypersynth.core._batch import Array, Batch, from_rows, random_words, stack, xor_rows
+from hypersynth.core._batch_synthesis import Pool, Synthesis
+from hypersynth.core._decomposition import Method
+from hypersynth.core._degeneracy import NearCycles
+from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.core._result import Result, Surroundings, make_result
+from hypersynth.solvers._precision import common_unit, settle
+
+_RUNNERS_UP = 32
+
+
+@dataclass(frozen=True)
+class _LateSurroundings(Surroundings):
+    """Finding cycles can cost more than solving, so it waits until someone asks for alternatives."""
+
+    find_cycles: Callable[[], Batch] | None = None
+
+    @cached_property
+    def near(self) -> NearCycles:
+        cycles = self.find_cycles() if self.find_cycles else None
+        return Surroundings(self.graph, self.best, self.witnesses, self.method, cycles, self.local_moves).near
+
+
+class Incumbent:
+    """Costs and bounds count from the sum of the negative weights, so that they are never negative."""
+
+    def __init__(self, graph: Hypergraph) -> None:
+        self._graph, self._synthesis = graph, Synthesis(graph)
+        self._words = random_words(graph.num_edges, 3)
+        self._pools: list[Pool] = []
+        self.runners_up = from_rows([], graph.num_edges)  # distinct, lightest first
+        self.best, self.cost, self.bound = np.zeros(graph.num_edges, bool), math.inf, 0.0
+
+    @property
+    def weight(self) -> float:
+        return math.fsum(self._graph.weights[self.best])
+
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self.cost
+
+    def cost_of(self, solution: Array) -> float:
+        return math.fsum(np.abs(self._graph.weights[solution ^ (self._graph.weights < 0)]))
+
+    def add(self, solutions: Batch, *, pinned: bool = False) -> None:
+        """Synthesises the solutions with each other and with the best so far."""
+        count = solutions.shape[0]
+        inputs = Pool.of(self._graph, solutions, np.zeros(count, np.int64), pinned=pinned)
+        leaves = self._pools + [inputs[np.array([row])] for row in range(count)]
+        pool = self._synthesis.merge_all(leaves) if len(leaves) > 1 else inputs
+        self._pools = [pool]
+        # Sums of very unequal weights round, so the inputs are weighed again, exactly.
+        for solution in stack([pool.solutions[:1], solutions]).toarray():
+            if (cost := self.cost_of(solution)) < self.cost:
+                self.best, self.cost = solution, cost
+        known = stack([self.runners_up, solutions, pool.solutions])
+        known = known[np.sort(np.unique(xor_rows(known, self._words), return_index=True)[1])]
+        self.runners_up = known[np.argsort(known @ self._graph.weights, kind="stable")[:_RUNNERS_UP]]
+
+    def add_exact(self, solution: Array, gap: float) -> None:
+        """Takes a mask that no solution undercuts by more than `gap`."""
+        self.add(from_rows([np.flatnonzero(solution)], len(solution)))
+        self.bound = max(self.bound, self.cost_of(solution) - gap)
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, settle(bound, self.cost, self._unit))
+
+    @cached_property
+    def _unit(self) -> float | None:
+        return common_unit(self._graph.weights)
+
+    def result(self, find_cycles: Callable[[], Batch] | None, local_moves: bool) -> Result:
+        graph, (pool,) = self._graph, self._pools
+        best = Pool.of(graph, from_rows([np.flatnonzero(self.best)], graph.num_edges))
+        leaders = stack([best.solutions, pool.solutions[pool.key != best.key[0]]])
+        around = _LateSurroundings(graph, leaders, self.runners_up, Method(), None, local_moves, find_cycles)
+        result = make_result(around, pool.truncated)
+        if self.proven:
+            return replace(result, lower_bound=result.weight, optimal=True)
+        bound = math.fsum([self.bound, *graph.weights[graph.weights < 0].tolist()])
+        return replace(result, lower_bound=min(bound, result.weight))
