@@ -11,7 +11,7 @@ from harness import record
 from paired import compare
 from peers import correlated, load_circuit, sample
 
-from hypersynth.qec.decoder._whole_shots import Whole
+from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.members._presets import PRESETS, Effort, Options
 from hypersynth.qec.model._mechanisms import Mechanisms
 
@@ -42,7 +42,7 @@ if __name__ == "__main__":
     dem, shots = circuit.detector_error_model(decompose_errors=True), sample(circuit, SHOTS, seed=4_000_000)
     peer = correlated(dem)
     for name, options in STEPS.items():
-        decoder, ours, theirs, seconds = Whole(Mechanisms.of(dem), options), [], [], [0.0, 0.0]
+        decoder, ours, theirs, seconds = WholeShots(Mechanisms.of(dem), options), [], [], [0.0, 0.0]
         decoder.verdict(shots.events[:3000])
         for first in range(0, SHOTS, decoder.chunk):
             events, start = shots.events[first : first + decoder.chunk], time.process_time()

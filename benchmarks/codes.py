@@ -20,7 +20,7 @@ from paired import compare, libra, timed
 
 from hypersynth.qec import si1000_memory
 from hypersynth.qec.decoder._exact import Exact
-from hypersynth.qec.decoder._whole_shots import Whole
+from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.members._presets import PRESETS, Options
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.shots._shots import pack
@@ -72,7 +72,7 @@ def floor() -> None:
     ours = peers.wrong(libra(circuit)(shots.events), shots.flips)
     chromobius = peers.wrong(peers.quick_peers(name)["chromobius"].predictions, shots.flips)
     options = Options(preset=replace(PRESETS["default"], exact_work=1 << 31))
-    exact = Whole(Mechanisms.of(circuit.detector_error_model()), options)
+    exact = WholeShots(Mechanisms.of(circuit.detector_error_model()), options)
     assert isinstance(exact.engine, Exact)
     both = np.flatnonzero(ours & chromobius)
     summed = both[:64]

@@ -12,6 +12,7 @@ ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 COMMANDS = re.compile(r"(?<!<!-- not run -->\n)```sh\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+SHOWN = re.compile(r"^( *)print\((.*)\)  # (.*)$", re.MULTILINE)
 # The commands of the other pages install the package or run benchmarks.
 MANUALS = [ROOT / "docs/command_line.md", ROOT / "docs/clusters.md"]
 
@@ -24,6 +25,12 @@ def run(script, folder):
     assert done.returncode == 0, done.stderr
 
 
+def checked(match):
+    """A comment after `print` starts with what is printed."""
+    indent, values, comment = match.groups()
+    return f"{indent}_out = ' '.join(map(str, [{values}])); assert {comment!r}.startswith(_out), _out"
+
+
 def name(path):
     return str(path.relative_to(ROOT))
 
@@ -33,7 +40,7 @@ def name(path):
 )
 def test_a_pages_code_and_commands_run_and_print_what_it_shows(page, tmp_path):
     text, script = page.read_text("utf-8"), tmp_path / "page.py"
-    script.write_text("\n".join(BLOCK.findall(text)), "utf-8")
+    script.write_text(SHOWN.sub(checked, "\n".join(BLOCK.findall(text))), "utf-8")
     run(script, tmp_path)
     if page in MANUALS:
         blocks = COMMANDS.findall(text)

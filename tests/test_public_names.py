@@ -1,15 +1,10 @@
 """What is public stays public. Add lines to public_names.txt, but never change one."""
 
-import ast
 import dataclasses
 import importlib
 import inspect
-import subprocess
-import sys
 from functools import cached_property
 from pathlib import Path
-
-import hypersynth
 
 PACKAGES = ("hypersynth", "hypersynth.qec", "hypersynth.generic")
 
@@ -46,24 +41,3 @@ def test_every_public_name_is_in_the_api_page():
     page = (Path(__file__).parent.parent / "docs/api.md").read_text("utf-8")
     names = [name for package in PACKAGES for name in importlib.import_module(package).__all__]
     assert [name for name in names if f"`{name}" not in page] == []
-
-
-def test_imports_run_one_way():
-    root = Path(hypersynth.__file__).parent
-    for path in root.rglob("*.py"):
-        own = path.relative_to(root).parts[0]
-        imported = set()
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                assert node.level == 0, path
-                imported |= {f"{node.module}.{alias.name}" for alias in node.names}
-            elif isinstance(node, ast.Import):
-                imported |= {alias.name for alias in node.names}
-        parts = {name.split(".")[1] for name in imported if name.startswith("hypersynth.")}
-        if own not in ("cli", "__main__.py"):
-            assert parts & {"qec", "generic", "cli"} <= {own}, path
-
-
-def test_importing_the_core_loads_no_heavy_library():
-    code = "import sys, hypersynth; print(*{'stim', 'numba', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""

@@ -1,8 +1,7 @@
 """The `hypersynth` command.
 
-Each command is a module `_name.py` whose `add_parser(subparsers)` adds its parser and calls
-`set_defaults(run=function)`. That function takes the parsed arguments, imports what is heavy, and
-reports bad input by raising ValueError or OSError.
+Each command is a module `_name.py` whose `add_parser(subparsers)` gives `add_command` a function. That
+takes the parsed arguments, imports what is heavy, and reports bad input by raising ValueError or OSError.
 """
 
 import argparse

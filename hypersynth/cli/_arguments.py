@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 import sys
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -32,6 +33,15 @@ def _int_from(text: str, least: int) -> int:
     if not text.isdecimal() or int(text) < least:
         raise argparse.ArgumentTypeError(f"expected a whole number from {least}, got {text!r}")
     return int(text)
+
+
+def add_command(subparsers: Any, name: str, run: Callable[..., None], summary: str, text: str = "") -> Any:
+    """A command's parser. `text` opens its own help, if there is more to say than the summary."""
+    parser = subparsers.add_parser(
+        name, help=summary, description=text or f"{summary[0].upper()}{summary[1:]}."
+    )
+    parser.set_defaults(run=run)
+    return parser
 
 
 def add_shot_arguments(parser: argparse.ArgumentParser, default_format: str | None) -> None:

@@ -8,16 +8,16 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from hypersynth.cli._arguments import non_negative_int, positive_int
+from hypersynth.cli._arguments import add_command, non_negative_int, positive_int
 
 
 def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "collect",
-        help="sample circuits and count each decoder's errors",
-        description="Samples each circuit and counts the errors of every decoder on the same shots. "
-        "Prints sinter's CSV: the totals at the end, or each batch as it comes if no file is given.",
+    summary = "sample circuits and count each decoder's errors"
+    text = (
+        "Samples each circuit and counts the errors of every decoder on the same shots. "
+        "Prints sinter's CSV: the totals at the end, or each batch as it comes if no file is given."
     )
+    parser = add_command(subparsers, "collect", _run, summary, text)
     parser.add_argument("--circuits", nargs="+", required=True, metavar="FILE", help="stim circuits")
     parser.add_argument(
         "--decoders",
@@ -55,7 +55,6 @@ def add_parser(subparsers: Any) -> None:
         help="a function that returns more sinter decoders, by name",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
-    parser.set_defaults(run=_run)
 
 
 def _processes(text: str) -> int:

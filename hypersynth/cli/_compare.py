@@ -20,7 +20,7 @@ _TITLES = {"matching": "plain matching", "correlated": "correlated matching", "l
 
 def add_parser(subparsers: Any) -> None:
     summary = "compare Libra with plain and correlated matching on the same shots"
-    parser = subparsers.add_parser("compare", help=summary, description="C" + summary[1:] + ".")
+    parser = _arguments.add_command(subparsers, "compare", run, summary)
     model = parser.add_mutually_exclusive_group(required=True)
     model.add_argument("--circuit", metavar="FILE", help="a stim circuit")
     model.add_argument("--dem", metavar="FILE", help="a detector error model")
@@ -31,7 +31,6 @@ def add_parser(subparsers: Any) -> None:
     _arguments.add_truth_arguments(parser)
     _arguments.add_decoder_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -11,14 +11,13 @@ from hypersynth.runtime._output import whole_file
 
 def add_parser(subparsers: Any) -> None:
     summary = "count the shots whose prediction is wrong"
-    parser = subparsers.add_parser("count_mistakes", help=summary, description=summary.capitalize() + ".")
+    parser = _arguments.add_command(subparsers, "count_mistakes", run, summary)
     _arguments.add_model_argument(parser)
     _arguments.add_shot_arguments(parser, "01")
     _arguments.add_truth_arguments(parser)
     parser.add_argument("--out", metavar="FILE", help="gets 'mistakes / shots' (default: standard output)")
     parser.add_argument("--time", action="store_true", help="print the decoding time to standard error")
     _arguments.add_decoder_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -12,7 +12,7 @@ _SHOTS = 300_000
 
 def add_parser(subparsers: Any) -> None:
     summary = "decode a simulated surface code, beside plain and correlated matching"
-    parser = subparsers.add_parser("demo", help=summary, description=summary.capitalize() + ".")
+    parser = _arguments.add_command(subparsers, "demo", run, summary)
     parser.add_argument(
         "--distance", type=_arguments.positive_int, default=7, metavar="D", help="(default: 7)"
     )
@@ -22,7 +22,6 @@ def add_parser(subparsers: Any) -> None:
         "--shots", type=_arguments.positive_int, default=_SHOTS, metavar="N", help="(default: %(default)s)"
     )
     _arguments.add_decoder_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -8,12 +8,12 @@ from hypersynth.cli import _arguments
 
 
 def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "explain",
-        help="draw how one shot is decoded",
-        description="Draws one shot: its detection events, the base solution, the cycles kept and dropped, "
-        "and each class's weight.",
+    summary = "draw how one shot is decoded"
+    text = (
+        "Draws one shot: its detection events, the base solution, the cycles kept and dropped, "
+        "and each class's weight."
     )
+    parser = _arguments.add_command(subparsers, "explain", _run, summary, text)
     _arguments.add_model_argument(parser)
     _arguments.add_shot_arguments(parser, None)
     parser.add_argument(
@@ -25,7 +25,6 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg")
     _arguments.add_decoder_arguments(parser)
-    parser.set_defaults(run=_run)
 
 
 def _run(args: argparse.Namespace) -> None:

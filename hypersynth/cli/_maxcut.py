@@ -15,8 +15,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def add_parser(subparsers: Any) -> None:
-    summary = "find a large cut of a graph"
-    parser = subparsers.add_parser("maxcut", help=summary, description=summary.capitalize() + ".")
+    parser = _arguments.add_command(subparsers, "maxcut", run, "find a large cut of a graph")
     parser.add_argument("file", metavar="FILE", help="a graph: Gset, DIMACS, an edge list or CSV")
     _arguments.add_solver_arguments(parser)
     parser.add_argument("--out", metavar="FILE", help="write each node's side, as CSV")
@@ -34,7 +33,6 @@ def add_parser(subparsers: Any) -> None:
     weight.add_argument("--unweighted", action="store_true", help="give every edge weight 1")
     table.add_argument("--header", choices=("yes", "no"), help="whether the first row names the columns")
     table.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, '.' or ','")
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -3,16 +3,18 @@
 import argparse
 from typing import Any
 
+from hypersynth.cli._arguments import add_command
+
 _KINDS = ("rate", "improvement", "lambda")
 
 
 def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "plot",
-        help="draw error rates, improvement ratios and error suppression from a sweep",
-        description="Draws a sweep against distance (`d` in the metadata), rounds (`r`) and noise (`p`), "
-        "with 95% intervals. Rates are per round where `r` is known, and per shot otherwise.",
+    summary = "draw error rates, improvement ratios and error suppression from a sweep"
+    text = (
+        "Draws a sweep against distance (`d` in the metadata), rounds (`r`) and noise (`p`), "
+        "with 95% intervals. Rates are per round where `r` is known, and per shot otherwise."
     )
+    parser = add_command(subparsers, "plot", _run, summary, text)
     parser.add_argument("--in", dest="inputs", nargs="+", required=True, metavar="FILE", help="sinter's CSV")
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg")
     parser.add_argument(
@@ -27,7 +29,6 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--where", nargs="+", default=[], type=_condition, metavar="KEY=VALUE", help="draw only these tasks"
     )
-    parser.set_defaults(run=_run)
 
 
 def _condition(text: str) -> tuple[str, str]:

@@ -12,7 +12,7 @@ from hypersynth.runtime._output import whole_file
 
 def add_parser(subparsers: Any) -> None:
     summary = "predict observable flips from detection events"
-    parser = subparsers.add_parser("predict", help=summary, description=summary.capitalize() + ".")
+    parser = _arguments.add_command(subparsers, "predict", run, summary)
     _arguments.add_model_argument(parser)
     _arguments.add_shot_arguments(parser, "b8")
     parser.add_argument("--out", metavar="FILE", help="the predictions (default: standard output)")
@@ -23,7 +23,6 @@ def add_parser(subparsers: Any) -> None:
         help="also write, one line per shot, the chance that its prediction is wrong",
     )
     _arguments.add_decoder_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

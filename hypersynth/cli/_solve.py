@@ -9,14 +9,13 @@ from hypersynth.cli._report import print_result
 
 def add_parser(subparsers: Any) -> None:
     summary = "find a light set of hyperedges that has a given syndrome"
-    parser = subparsers.add_parser("solve", help=summary, description=summary.capitalize() + ".")
+    parser = _arguments.add_command(subparsers, "solve", run, summary)
     parser.add_argument("file", metavar="FILE", help="a hypergraph: alist, Matrix Market, HIF or hMETIS")
     parser.add_argument(
         "--syndrome", required=True, metavar="FILE", help="vertex labels, separated by white space or commas"
     )
     parser.add_argument("--format", help="alist, mtx, hif or hmetis (default: detected)")
     _arguments.add_solver_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:

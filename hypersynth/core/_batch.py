@@ -4,7 +4,7 @@ A batch is a canonical (sorted, no repeats, no stored zeros) `csr_array` of dtyp
 call costs more than a whole small problem, so everything inside the package works on batches.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -65,6 +65,12 @@ def rows(batch: Batch) -> list[Array]:
     return [indices[start:stop] for start, stop in pairwise(batch.indptr.tolist())]
 
 
+def entries(matrix: sparse.sparray) -> Iterator[tuple[int, int]]:
+    """The row and column of each stored entry, in the order of storage."""
+    listed = matrix.tocoo()
+    return zip(listed.row.tolist(), listed.col.tolist(), strict=True)
+
+
 def row_of_entries(batch: Batch) -> Array:
     return np.repeat(np.arange(batch.shape[0]), np.diff(batch.indptr))
 
@@ -94,6 +100,14 @@ def run_leaders(*columns: Array) -> Array:
     """For each place, the first place of its run of equal values."""
     starts = run_starts(*columns)
     return np.flatnonzero(starts)[np.cumsum(starts) - 1]
+
+
+def lightest_of_groups(weight: Array, *groups: Array) -> tuple[Array, Array]:
+    """The first lightest place of each group of equal values, in sorted order, and each place's group."""
+    order = np.lexsort((weight, *groups[::-1]))
+    starts, group = run_starts(*(column[order] for column in groups)), np.empty_like(order)
+    group[order] = np.cumsum(starts) - 1
+    return order[starts], group
 
 
 def random_words(count: int, stream: int) -> Array:

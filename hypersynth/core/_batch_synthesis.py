@@ -11,6 +11,7 @@ from hypersynth.core._batch import (
     Batch,
     from_pairs,
     from_ragged,
+    lightest_of_groups,
     product,
     row_of_entries,
     run_leaders,
@@ -20,7 +21,7 @@ from hypersynth.core._batch import (
 )
 from hypersynth.core._decomposition import Method, Splitter
 from hypersynth.core._hypergraph import Hypergraph, class_keys
-from hypersynth.core._toggles import offers
+from hypersynth.core._toggles import candidates
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ class Pool:
             np.concatenate([pool.pinned for pool in pools]),
             any(pool.truncated for pool in pools),
         )
+
+    def lightest_per_class(self) -> Self:
+        return self[lightest_of_groups(self.weight, self.owner, self.key)[0]]
 
     def __len__(self) -> int:
         return len(self.owner)
@@ -95,12 +99,12 @@ class Synthesis:
         lighter = np.flatnonzero(pieces.delta < 0)
         applied = from_pairs(pieces.pair[lighter], lighter, (len(first), len(pieces.pair)))
         width = max(self.max_classes + 1, self.beam)
-        pair, toggled = offers(
+        pair, toggled = candidates(
             pieces.pair, pieces.delta, pieces.key, len(first), self.method.recombine, width
         )
         chosen = applied[pair] != toggled
 
-        # Build only the solutions that win their class. The first offers are in the inputs' classes.
+        # Build only the solutions that win their class. The first candidates are in the inputs' classes.
         base = first[pair]
         weight = pool.weight[base] + chosen @ pieces.delta
         key = pool.key[base] ^ xor_rows(chosen, pieces.key)
@@ -117,12 +121,8 @@ class Synthesis:
         pool = Pool.join(pools)
         if not len(pool):
             return pool
-        by_weight = np.lexsort((pool.weight, pool.owner))
-        lightest = np.empty_like(by_weight)
-        lightest[by_weight] = by_weight[run_leaders(pool.owner[by_weight])]
-        by_class = np.lexsort((pool.weight, pool.key, pool.owner))
-        leader = np.empty_like(by_class)
-        leader[by_class] = by_class[run_leaders(pool.owner[by_class], pool.key[by_class])]
+        lightest = np.take(*lightest_of_groups(pool.weight, pool.owner))
+        leader = np.take(*lightest_of_groups(pool.weight, pool.owner, pool.key))
         row = np.arange(len(pool))
         alone = np.bincount(lightest, minlength=len(pool)) == 1
         across = (lightest != row) | alone
@@ -166,12 +166,10 @@ def join_logicals(pieces: Pieces) -> Pieces:
 def _best_per_class(
     owner: Array, key: Array, weight: Array, pinned: Array, most: int
 ) -> tuple[Array, Array, bool]:
-    """The winning offers in pool order, whether each is pinned, and whether a class was dropped."""
-    order = np.lexsort((weight, key, owner))
-    starts = np.flatnonzero(run_starts(owner[order], key[order]))
-    best, pinned = order[starts], np.logical_or.reduceat(pinned[order], starts)
+    """The winning candidates in pool order, whether each is pinned, and whether a class was dropped."""
+    best, group = lightest_of_groups(weight, owner, key)
     order = np.lexsort((weight[best], owner[best]))
-    best, pinned = best[order], pinned[order]
+    best, pinned = best[order], np.isin(order, group[pinned])
     safe = pinned | run_starts(owner[best])
     order = np.lexsort((~safe, owner[best]))
     keep = safe.copy()

@@ -7,37 +7,24 @@ combine freely. That is a packing problem, whose Bethe approximation is exact on
 
 import numpy as np
 
-from hypersynth.core._batch import (
-    Array,
-    from_ragged,
-    offsets,
-    random_words,
-    row_of_entries,
-    run_starts,
-    xor_rows,
-)
-from hypersynth.core._degeneracy import NearCycles
+from hypersynth.core._batch import Array, Batch, random_words, run_starts, xor_rows
 from hypersynth.runtime._jit import kernel
 
 _SWEEPS = 12
 
 
-def bethe_log_sums(near: NearCycles, owners: int, chosen: Array | None = None) -> Array:
-    """For each owner, ln of the sum of exp(-relative weight) over combinations of the chosen cycles."""
-    count, num_edges = near.edges.shape
-    sizes = np.bincount(row_of_entries(near.edges)[near.held], minlength=count)
-    removed = from_ragged(offsets(sizes), near.edges.indices[near.held], num_edges)
-    chosen = np.ones(count, bool) if chosen is None else chosen
-    free = chosen & (sizes == 0)
-    totals = np.bincount(near.owner[free], np.logaddexp(0, -near.delta[free]), owners).astype(float)
+def bethe_log_sums(owner: Array, removed: Batch, delta: Array, owners: int) -> Array:
+    """For each owner, ln of the sum of exp(-delta) over combinations of its cycles, one to a row."""
+    num_edges, free = removed.shape[1], np.diff(removed.indptr) == 0
+    totals = np.bincount(owner[free], np.logaddexp(0, -delta[free]), owners).astype(float)
 
-    order = np.flatnonzero(chosen & ~free)
+    order = np.flatnonzero(~free)
     name = xor_rows(removed, random_words(num_edges, 1))
-    order = order[np.lexsort((name[order], near.owner[order]))]
-    starts = np.flatnonzero(run_starts(near.owner[order], name[order]))
-    z = np.add.reduceat(np.exp(-np.maximum(near.delta[order], -30)), starts)
+    order = order[np.lexsort((name[order], owner[order]))]
+    starts = np.flatnonzero(run_starts(owner[order], name[order]))
+    z = np.add.reduceat(np.exp(-np.maximum(delta[order], -30)), starts)
     groups = removed[order[starts]]
-    first = np.searchsorted(near.owner[order[starts]], np.arange(owners + 1))
+    first = np.searchsorted(owner[order[starts]], np.arange(owners + 1))
     return totals + _propagate(
         first, groups.indptr.astype(np.int64), groups.indices.astype(np.int64), z, num_edges
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hypersynth.core._batch import as_columns
+from hypersynth.core._batch import Array, as_columns
 
 
 class InfeasibleError(ValueError):
@@ -16,13 +16,16 @@ class InfeasibleError(ValueError):
     row: int  # where a batch of syndromes was given: the first such one
 
 
+def as_array(values: Any, name: str) -> Array:
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array, with rows of one length") from error
+
+
 def as_binary_matrix(matrix: Any, name: str) -> sparse.csc_array:
     """Checks a dense or sparse matrix of zeros and ones, and returns a canonical uint8 copy."""
-    if not sparse.issparse(matrix):
-        try:
-            matrix = np.asarray(matrix)
-        except ValueError as error:
-            raise ValueError(f"{name} must be a matrix, with rows of one length") from error
+    matrix = matrix if sparse.issparse(matrix) else as_array(matrix, name)
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be two-dimensional, but has shape {matrix.shape}")
     if matrix.dtype.kind not in "biuf":

@@ -52,6 +52,12 @@ def decompose(g: Hypergraph, edges: Iterable[int], *, strategy: Strategy = "comp
     return sorted(found, key=lambda piece: piece[0])
 
 
+def component_labels(size: int, u: Array, v: Array) -> Array:
+    """Each node's connected component in the graph with the edges u[i], v[i]."""
+    links = sparse.csr_array((np.ones(len(u), bool), (u, v)), shape=(size, size))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
 def overlapping(sets: sparse.csr_array, owner: Array) -> Array:
     """Labels the rows of `sets` by component: rows of one owner are linked if they share a column.
 
@@ -59,16 +65,13 @@ def overlapping(sets: sparse.csr_array, owner: Array) -> Array:
     are neighbours, and chaining them builds one block-diagonal graph for all owners in linear time.
     """
     count = sets.shape[0]
-    if count == 0:
-        return np.zeros(0, np.int32)
     columns = sets.tocsc()
     at = columns.indices
     linked = np.zeros(len(at) + 1, bool)
     linked[1:-1] = owner[at[1:]] == owner[at[:-1]]
     linked[columns.indptr] = False
     second = np.flatnonzero(linked)
-    links = sparse.csr_array((np.ones(len(second)), (at[second - 1], at[second])), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    return component_labels(count, at[second - 1], at[second])
 
 
 def split_components(graph: Hypergraph, differences: Batch) -> Array:
@@ -176,7 +179,7 @@ def _minimal_cycles(piece: Array, vertices: list[Array]) -> list[Array]:
     cycles = []
     while len(piece):
         taken = 0
-        for circuit in eliminate(as_words(vertices[entry].tolist() for entry in piece)[0]):
+        for circuit in eliminate(as_words(vertices[entry].tolist() for entry in piece)):
             if circuit and not circuit & taken:
                 cycles.append(piece[bits(circuit)])
                 taken |= circuit

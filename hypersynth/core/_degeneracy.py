@@ -17,7 +17,7 @@ import numpy as np
 from hypersynth.core._batch import (
     Array,
     Batch,
-    offsets,
+    from_pairs,
     random_words,
     row_of_entries,
     run_leaders,
@@ -66,11 +66,21 @@ class NearCycles:
         """A mask of the cycles that overlap no other."""
         return np.bincount(self._labels)[self._labels] == 1
 
+    def approximate_log_sums(self, owners: int, chosen: Array | slice = slice(None)) -> Array:
+        """As `log_sums`, for the chosen cycles, by belief propagation alone."""
+        from hypersynth.core._bethe import bethe_log_sums  # loads numba
+
+        cycle, edge = self.edges.nonzero()
+        removed = from_pairs(cycle[self.held], edge[self.held], self.edges.shape)
+        return bethe_log_sums(self.owner[chosen], removed[chosen], self.delta[chosen], owners)
+
     def clusters(self, *, with_lone: bool = True) -> Iterator["Cluster"]:
         chosen = np.arange(len(self.owner)) if with_lone else np.flatnonzero(~self.lone)
         chosen = chosen[np.argsort(self._labels[chosen], kind="stable")]
         indptr, edges, signed = self.edges.indptr.tolist(), self.edges.indices.tolist(), self.signed.tolist()
-        for start, stop in pairwise(offsets(np.unique_counts(self._labels[chosen]).counts).tolist()):
+        for start, stop in pairwise(
+            [*np.flatnonzero(run_starts(self._labels[chosen])).tolist(), len(chosen)]
+        ):
             members = chosen[start:stop].tolist()
             spans = [slice(indptr[cycle], indptr[cycle + 1]) for cycle in members]
             weight = {e: w for span in spans for e, w in zip(edges[span], signed[span], strict=True)}
@@ -99,7 +109,7 @@ class Cluster:
     def _basis(self) -> list[frozenset[int]]:
         """Independent cycles, lightest first. It stops at one more than can be enumerated."""
         basis = []
-        for cycle, circuit in zip(self._cycles, eliminate(as_words(self._cycles)[0]), strict=True):
+        for cycle, circuit in zip(self._cycles, eliminate(as_words(self._cycles)), strict=True):
             if not circuit:
                 basis.append(cycle)
                 if len(basis) > EXACT_RANK:
@@ -179,11 +189,7 @@ def log_sums(
             totals[cluster.owner] += log(sum(exp(least - delta) for delta in deltas)) - least
         else:
             large[cluster.members] = True
-    if large.any():
-        from hypersynth.core._bethe import bethe_log_sums
-
-        totals += bethe_log_sums(near, owners, large)
-    return totals
+    return totals + near.approximate_log_sums(owners, large) if large.any() else totals
 
 
 def lightest_changes(clusters: list[Cluster]) -> Iterator[tuple[float, frozenset[int]]]:

@@ -32,8 +32,7 @@ def bits(word: int) -> list[int]:
     return places
 
 
-def as_words(sets: Iterable[Iterable[int]]) -> tuple[list[int], list[int]]:
-    """Each set as a bit set, and the entry that each bit stands for."""
+def as_words(sets: Iterable[Iterable[int]]) -> list[int]:
+    """Each set as a bit set, with entries numbered in order of appearance."""
     place: dict[int, int] = {}
-    words = [sum(1 << place.setdefault(entry, len(place)) for entry in entries) for entries in sets]
-    return words, list(place)
+    return [sum(1 << place.setdefault(entry, len(place)) for entry in entries) for entries in sets]

@@ -19,7 +19,7 @@ _MOST_PARTNERS = 48  # nearby solution hyperedges that one is paired with
 _LARGEST_DEGREE = 4096  # hyperedges at a vertex that are tried
 
 
-class _Tables(NamedTuple):
+class _MoveTables(NamedTuple):
     weights: Array
     hashes: Array
     edge_start: Array  # with edge_vertex: the vertices of each hyperedge
@@ -46,7 +46,7 @@ class LocalMoves:
         present, slots = np.zeros(size, np.uint8), np.full(size, -1, np.int32)
         _fill_table(hashes, np.argsort(graph.weights, kind="stable"), present, slots)
         self._num_edges = graph.num_edges
-        self._tables = _Tables(
+        self._tables = _MoveTables(
             np.array(graph.weights),
             hashes,
             *_ragged(edges),
@@ -97,7 +97,7 @@ def _fill_table(hashes: Array, order: Array, present: Array, slots: Array) -> No
 
 
 @kernel
-def _explore(t: _Tables, start: Array, edges: Array, limit: float, improve: bool) -> tuple[Array, ...]:
+def _explore(t: _MoveTables, start: Array, edges: Array, limit: float, improve: bool) -> tuple[Array, ...]:
     """Solutions as (start, edges) in; the same out, with each swap's row and int32[swaps, 4], -1 padded."""
     held = np.zeros(len(t.weights), np.bool_)
     holder = np.full(len(t.star_start), -1, np.int32)
@@ -157,7 +157,9 @@ def _apply_swaps(weights: Array, swaps: list, first: int, solution: list, held: 
 
 
 @kernel
-def _list_swaps(t: _Tables, solution: list, held: Array, holder: Array, limit: float, swaps: list) -> None:
+def _list_swaps(
+    t: _MoveTables, solution: list, held: Array, holder: Array, limit: float, swaps: list
+) -> None:
     """Appends the swaps under `limit`. `holder` is all -1 before and after."""
     weights, hashes, present, slots = t.weights, t.hashes, t.present, t.slots
     edge_start, edge_vertex, near_start, near_vertex = (

@@ -1,7 +1,7 @@
 """What synthesis returns: the best solution of each class, and the solutions near them."""
 
 import heapq
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, islice
@@ -53,26 +53,26 @@ def _solution(graph: Hypergraph, edges: Array) -> Solution:
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What is known around the best solutions. Their near cycles are worked out on first use."""
+class NearSolutions:
+    """The best solutions, and others to compare them with. Their near cycles are worked out on first use."""
 
     graph: Hypergraph
     best: Batch  # one row per class, lightest first
     witnesses: Batch  # other solutions of the same syndrome
     method: Method
-    cycles: Batch | None = None  # further sets with an empty syndrome
+    find_cycles: Callable[[], Batch] | None = None  # more cycles, which can cost more than solving did
     local_moves: bool = False
 
     @cached_property
     def near(self) -> NearCycles:
         graph, classes = self.graph, self.best.shape[0]
         others = stack([self.witnesses, self.best[:1]])
-        found = []
+        found, given = [], [self.find_cycles()] if self.find_cycles else []
         for number in range(classes):
             mine = self.best[np.full(others.shape[0], number)]
             pieces = weigh_pieces(graph, mine, others, self.method.split)
             edges = pieces.edges[np.argsort(np.abs(pieces.delta), kind="stable")]
-            found.append(self._within_class(edges if self.cycles is None else stack([edges, self.cycles])))
+            found.append(self._within_class(stack([edges, *given])))
         owner = np.repeat(np.arange(classes), [cycles.shape[0] for cycles in found])
         if self.local_moves:
             from hypersynth.core._moves import LocalMoves
@@ -119,22 +119,22 @@ class Result:
     truncated: bool
     lower_bound: float | None
     optimal: bool
-    _around: Surroundings = field(repr=False)
+    _nearby: NearSolutions = field(repr=False)
 
     @cached_property
     def class_probabilities(self) -> dict[frozenset[int], float]:
         """Each class's share of the solutions known, near cycles included, reading weights as log odds."""
         weights = np.array([solution.weight - self.weight for solution in self.by_class.values()])
-        logs = log_sums(self._around.near, len(weights)) - weights if len(weights) > 1 else weights
+        logs = log_sums(self._nearby.near, len(weights)) - weights if len(weights) > 1 else weights
         shares = np.exp(logs - logs.max())
         return dict(zip(self.by_class, (shares / shares.sum()).tolist(), strict=True))
 
     def alternatives(self, k: int) -> list[Solution]:
         """Up to k other solutions that the near cycles generate, lightest first."""
-        listings = map(_listing, self.by_class.values(), self._around.clusters)
+        listings = map(_listing, self.by_class.values(), self._nearby.clusters)
         chosen = islice(heapq.merge(*listings, key=lambda entry: entry[0]), 1, as_count(k, "k") + 1)
         found = [
-            _solution(self._around.graph, np.setxor1d(base.edges, np.fromiter(change, np.int64)))
+            _solution(self._nearby.graph, np.setxor1d(base.edges, np.fromiter(change, np.int64)))
             for _, base, change in chosen
         ]
         return sorted(found, key=lambda solution: solution.weight)
@@ -147,7 +147,7 @@ class Result:
         if not isinstance(cost, Real) or not isfinite(cost) or cost < 0:
             raise ValueError(f"cost must be a finite number that is not negative, not {cost!r}")
         count = 0
-        for solution, clusters in zip(self.by_class.values(), self._around.clusters, strict=True):
+        for solution, clusters in zip(self.by_class.values(), self._nearby.clusters, strict=True):
             budget = float(cost) * (1 + 1e-12) - (solution.weight - self.weight)
             count += count_changes(clusters, budget) if budget >= 0 else 0
         return count
@@ -156,7 +156,7 @@ class Result:
         """For each chosen hyperedge, the cheapest known change that does without it, or None."""
         chosen = frozenset(self.edges.tolist())
         cheapest: dict[int, Replacement | None] = dict.fromkeys(self.edges.tolist())
-        for solution, clusters in zip(self.by_class.values(), self._around.clusters, strict=True):
+        for solution, clusters in zip(self.by_class.values(), self._nearby.clusters, strict=True):
             jump = chosen ^ frozenset(solution.edges.tolist())
             options = (c.lightest_first() if c.rank <= EXACT_RANK else c.singles() for c in clusters)
             for delta, change in chain([(0.0, frozenset[int]())], *options):
@@ -180,16 +180,16 @@ def _listing(base: Solution, clusters: list[Cluster]) -> Iterator[tuple[float, S
         yield base.weight + delta, base, change
 
 
-def make_result(around: Surroundings, truncated: bool) -> Result:
+def make_result(nearby: NearSolutions, truncated: bool) -> Result:
     """A result with no bound: `dataclasses.replace` adds one."""
-    found = [_solution(around.graph, edges) for edges in rows(around.best)]
+    found = [_solution(nearby.graph, edges) for edges in rows(nearby.best)]
     order = np.argsort([solution.weight for solution in found], kind="stable")
-    around = replace(around, best=around.best[order])
+    nearby = replace(nearby, best=nearby.best[order])
     by_class = {found[row].observables: found[row] for row in order}
     best = found[order[0]]
-    return Result(best.edges, best.weight, best.observables, by_class, truncated, None, False, around)
+    return Result(best.edges, best.weight, best.observables, by_class, truncated, None, False, nearby)
 
 
 def near_cycles(result: Result) -> Batch:
     """The changes that a result's alternatives are made of, one to a row."""
-    return result._around.near.edges
+    return result._nearby.near.edges

@@ -10,7 +10,7 @@ from hypersynth.core._batch_synthesis import Pool, Synthesis
 from hypersynth.core._checks import as_count, some
 from hypersynth.core._decomposition import Strategy, method_for
 from hypersynth.core._hypergraph import Hypergraph, as_solution, edge_vertices, require_hypergraph
-from hypersynth.core._result import Result, Surroundings, make_result
+from hypersynth.core._result import NearSolutions, Result, make_result
 
 # Following this many classes within a difference makes the inputs' classes exact for up to ten
 # independent logicals, even when they are too heavy to be among the `max_classes` lightest.
@@ -72,4 +72,4 @@ def _merge(synthesis: Synthesis, solutions: Batch, *, sequential: bool) -> Resul
         before, pool = pool, synthesis.merge(pool, inputs)
         if len(pool) <= len(before) and pool.weight.sum() >= before.weight.sum():
             break
-    return make_result(Surroundings(graph, pool.solutions, solutions, synthesis.method), pool.truncated)
+    return make_result(NearSolutions(graph, pool.solutions, solutions, synthesis.method), pool.truncated)

@@ -32,49 +32,57 @@ def records(text: Text) -> Iterator[Record]:
     return itertools.dropwhile(lambda record: is_title(record.fields), (r for r in split if r.fields))
 
 
-def take_header(text: Text, lines: Iterator[Record], layout: str, sizes: tuple[int, ...]) -> Record:
-    """The next record, which must have one of these numbers of fields. `layout` names them."""
-    header = next(lines, None)
-    if header is None:
-        raise text.error(None, f"the file ends before its line '{layout}'.")
-    if len(header.fields) not in sizes:
-        raise text.error(header.line, f"expected '{layout}', found {excerpt(' '.join(header.fields))}.")
-    return header
+class Records:
+    """Takes a file's records in order, and checks them against the counts in its header."""
 
+    def __init__(self, text: Text, lines: Iterator[Record] | None = None) -> None:
+        self.text, self.rest = text, records(text) if lines is None else lines
 
-def take_records(
-    text: Text, lines: Iterator[Record], header: Record, count: int, what: str
-) -> Iterator[Record]:
-    """The next `count` records, which `header` promised."""
-    found, last = 0, header
-    for last in itertools.islice(lines, count):
-        found += 1
-        yield last
-    if found < count:
-        message = f"the header gives {count} {what}, but the file ends after {found}, on line {last.line}."
-        raise text.error(header.line, message)
+    def header(self, layout: str, *sizes: int) -> Record:
+        """The next record, which must have one of these numbers of fields. `layout` names them."""
+        header = next(self.rest, None)
+        if header is None:
+            raise self.text.error(None, f"the file ends before its line '{layout}'.")
+        self.require_size(header, layout, *sizes)
+        return header
 
+    def require_size(self, record: Record, layout: str, *sizes: int) -> None:
+        if len(record.fields) not in sizes:
+            raise self.text.error(
+                record.line, f"expected '{layout}', found {excerpt(' '.join(record.fields))}."
+            )
 
-def expect_end(text: Text, lines: Iterator[Record], header: Record, promised: str) -> None:
-    if extra := next(lines, None):
-        more = 1 + sum(1 for _ in lines)
-        message = f"the header on line {header.line} gives {promised}, but {more} more line(s) start here."
-        raise text.error(extra.line, message)
+    def take(self, header: Record, count: int, what: str) -> Iterator[Record]:
+        """The next `count` records, which `header` promised."""
+        found, last = 0, header
+        for last in itertools.islice(self.rest, count):
+            found += 1
+            yield last
+        if found < count:
+            message = (
+                f"the header gives {count} {what}, but the file ends after {found}, on line {last.line}."
+            )
+            raise self.text.error(header.line, message)
 
+    def expect_end(self, header: Record, promised: str) -> None:
+        if extra := next(self.rest, None):
+            more = 1 + sum(1 for _ in self.rest)
+            message = (
+                f"the header on line {header.line} gives {promised}, but {more} more line(s) start here."
+            )
+            raise self.text.error(extra.line, message)
 
-def parse_count(text: Text, line: int, field: str, what: str, limit: int) -> int:
-    count = whole_number(field)
-    if count is None:
-        raise text.error(line, f"the number of {what} must be a whole number, not {excerpt(field)}.")
-    if count > limit:
-        raise text.error(line, f"{count:,} {what} are over the limit of {limit:,}.")
-    return count
+    def count(self, line: int, field: str, what: str, limit: int) -> int:
+        count = whole_number(field)
+        if count is None:
+            raise self.text.error(line, f"the number of {what} must be a whole number, not {excerpt(field)}.")
+        if count > limit:
+            raise self.text.error(line, f"{count:,} {what} are over the limit of {limit:,}.")
+        return count
 
-
-def parse_index(text: Text, line: int, field: str, what: str, count: int) -> int:
-    index = whole_number(field)
-    if index is None or not 1 <= index <= count:
-        raise text.error(
-            line, f"{what} {excerpt(field)} is not a whole number from 1 to the header's {count}."
-        )
-    return index
+    def index(self, line: int, field: str, what: str, count: int) -> int:
+        index = whole_number(field)
+        if index is None or not 1 <= index <= count:
+            message = f"{what} {excerpt(field)} is not a whole number from 1 to the header's {count}."
+            raise self.text.error(line, message)
+        return index

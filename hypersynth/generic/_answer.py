@@ -13,7 +13,7 @@ from hypersynth.core._batch import Array, Batch, from_rows
 from hypersynth.core._checks import as_count
 from hypersynth.core._decomposition import Method
 from hypersynth.core._hypergraph import Hypergraph
-from hypersynth.core._result import Result, Surroundings, make_result
+from hypersynth.core._result import NearSolutions, Result, make_result
 
 _FEW_CYCLES = 64
 
@@ -31,14 +31,14 @@ class Change:
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class BestSolution:
     """The best solution as a mask over items, which cost `weights` when set, and the ways to change it."""
 
     best: Array
     weights: Array
     labels: Sequence[Hashable]  # of the first items; later ones are the solver's own
     find_cycles: Callable[[], Batch]
-    describe: Callable[["Landscape", Array], Any]  # a mask as a result
+    describe: Callable[["BestSolution", Array], Any]  # a mask as a result
     bound: float
     proven: bool
     every_label: bool = False  # whether unset items have replacements too
@@ -46,9 +46,10 @@ class Landscape:
     def answer(self) -> Any:
         return self.describe(self, self.best)
 
-    def shared(self, mask: Array, value: float) -> dict[str, Any]:
-        """The fields of `Answer`, for a solution of this value."""
-        return {"optimal": bool(self.proven and value == self.bound), "_landscape": self, "_mask": mask}
+    def shared(self, mask: Array, value: float, bound: str = "lower_bound") -> dict[str, Any]:
+        """The fields of `Answer` for a solution of this value, and the bound under the name `bound`."""
+        optimal = bool(self.proven and value == self.bound)
+        return {"optimal": optimal, bound: self.bound, "_best": self, "_mask": mask}
 
     @cached_property
     def _asked(self) -> Array:
@@ -69,7 +70,7 @@ class Landscape:
         weights = np.where(self._asked == self.best, self.weights, -self.weights)
         graph = Hypergraph.from_matrix(sparse.csc_array((0, size)), weights=weights)
         held = from_rows([np.flatnonzero(self._asked)], size)
-        return make_result(Surroundings(graph, held, held, Method(), cycles), False)
+        return make_result(NearSolutions(graph, held, held, Method(), cycles.copy), False)
 
     def masks(self, count: int) -> list[Array]:
         masks = [self.best]
@@ -105,24 +106,24 @@ class Answer:
     """`optimal` is True only when it is proven that no solution is better."""
 
     optimal: bool
-    _landscape: Landscape = field(repr=False)
+    _best: BestSolution = field(repr=False)
     _mask: Array = field(repr=False)
 
     def alternatives(self, k: int) -> list[Self]:
         """Up to k other solutions, best first. A mirror image is not another solution."""
-        others = [m for m in self._landscape.masks(as_count(k, "k")) if not np.array_equal(m, self._mask)]
-        return [self._landscape.describe(self._landscape, mask) for mask in others[:k]]
+        others = [m for m in self._best.masks(as_count(k, "k")) if not np.array_equal(m, self._mask)]
+        return [self._best.describe(self._best, mask) for mask in others[:k]]
 
     def count_within(self, cost: float) -> int:
         """How many known solutions are at most `cost` worse than the best, the best included.
 
         The true number may be higher, never lower. A high count marks a robust optimum.
         """
-        return self._landscape.count_within(cost)
+        return self._best.count_within(cost)
 
     def replacements(self) -> dict[Any, Change | None]:
         """For each choice of the best solution, the cheapest known change that does without it, or None."""
-        return self._landscape.replacements()
+        return self._best.replacements()
 
     def _summary(self, text: str, bound: float | None = None) -> str:
         proof = ", optimal" if self.optimal else "" if bound is None else f", bound {bound:.12g}"

@@ -11,7 +11,7 @@ from hypersynth.core._batch import Array
 from hypersynth.core._checks import as_binary_matrix
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.core._result import near_cycles
-from hypersynth.generic._answer import Answer, Landscape, gap_of
+from hypersynth.generic._answer import Answer, BestSolution, gap_of
 from hypersynth.generic._weights import Weights
 from hypersynth.search._solve import solve
 
@@ -60,26 +60,23 @@ def nearest_codeword(
         raise ValueError(f"llrs has {len(ratios)} entries, but H has {matrix.shape[1]} columns, one per bit")
     # Solving for the bits to correct, not for the codeword, treats all codewords alike.
     received = ratios < 0
-    graph, syndrome = (
-        Hypergraph.from_matrix(matrix, weights=np.abs(ratios)),
-        matrix @ received.astype(int) % 2,
-    )
+    graph = Hypergraph.from_matrix(matrix, weights=np.abs(ratios))
+    syndrome = matrix @ received.astype(int) % 2
     found = solve(graph, syndrome == 1, time_limit=time_limit, seed=seed, workers=workers, progress=progress)
     best = received ^ np.isin(np.arange(len(ratios)), found.edges)
     bound = weights.shifted(_distance(weights, best), -gap_of(found))
     cycles, describe = partial(near_cycles, found), partial(_describe, weights)
-    return Landscape(best, ratios, range(len(ratios)), cycles, describe, bound, found.optimal, True).answer()
+    return BestSolution(
+        best, ratios, range(len(ratios)), cycles, describe, bound, found.optimal, True
+    ).answer()
 
 
 def _distance(weights: Weights, codeword: Array) -> float:
     return weights.total(codeword.astype(int) - (weights.floats < 0))
 
 
-def _describe(weights: Weights, landscape: Landscape, codeword: Array) -> CodewordResult:
+def _describe(weights: Weights, best: BestSolution, codeword: Array) -> CodewordResult:
     distance = _distance(weights, codeword)
     return CodewordResult(
-        codeword=codeword.astype(np.uint8),
-        distance=distance,
-        lower_bound=landscape.bound,
-        **landscape.shared(codeword, distance),
+        codeword=codeword.astype(np.uint8), distance=distance, **best.shared(codeword, distance)
     )

@@ -60,6 +60,16 @@ def cheapest_cut(
     return Cut(cut, weights.shifted(best, -sense * gap), not gap, outcome.near_cycles)
 
 
+def cheapest_graph_cut(
+    graph: EdgeList, run: Run, name: str, value: Callable[[Array], float], sense: int
+) -> Cut:
+    """Each edge costs `sense` times its weight when it is cut."""
+    ends, costs = (graph.u, graph.v), sense * graph.weights.floats
+    return cheapest_cut(
+        len(graph.nodes), ends, costs, run, name=name, value=value, weights=graph.weights, sense=sense
+    )
+
+
 def side_of(graph: EdgeList, cut: Array) -> frozenset[Any]:
     """The side of a cut that holds the first node of each component."""
     sides = Couplings(len(graph.nodes), graph.u, graph.v, graph.weights.floats, cut).sides(np.zeros_like(cut))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.generic._answer import Landscape
-from hypersynth.generic._cut_costs import cheapest_cut, side_of
+from hypersynth.generic._answer import BestSolution
+from hypersynth.generic._cut_costs import cheapest_graph_cut, side_of
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
 from hypersynth.solvers._run import Run
@@ -59,12 +59,9 @@ def frustration(
     """
     run = Run(time_limit, seed, workers, progress)
     listed = as_edge_list(graph, weight)
-    weights, ends, value = listed.weights, (listed.u, listed.v), partial(_index, listed)
-    found = cheapest_cut(
-        len(listed.nodes), ends, weights.floats, run, name="index", value=value, weights=weights
-    )
+    weights, found = listed.weights, cheapest_graph_cut(listed, run, "index", partial(_index, listed), 1)
     broken, describe = found.edges ^ (weights.floats < 0), partial(_describe, listed)
-    return Landscape(
+    return BestSolution(
         broken, np.abs(weights.floats), listed.edges, found.near_cycles, describe, found.bound, found.proven
     ).answer()
 
@@ -73,14 +70,13 @@ def _index(graph: EdgeList, cut: Array) -> float:
     return graph.weights.total(cut.astype(int) - (graph.weights.floats < 0))
 
 
-def _describe(graph: EdgeList, landscape: Landscape, broken: Array) -> FrustrationResult:
+def _describe(graph: EdgeList, best: BestSolution, broken: Array) -> FrustrationResult:
     cut = broken ^ (graph.weights.floats < 0)
     index = _index(graph, cut)
     return FrustrationResult(
         index=index,
         partition=side_of(graph, cut),
         edges=graph.named(broken & (graph.weights.floats != 0)),
-        lower_bound=landscape.bound,
         _graph=graph,
-        **landscape.shared(broken, index),
+        **best.shared(broken, index),
     )

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from hypersynth.core._batch import Array
-from hypersynth.generic._answer import Landscape
-from hypersynth.generic._cut_costs import cheapest_cut, side_of
+from hypersynth.generic._answer import BestSolution
+from hypersynth.generic._cut_costs import cheapest_graph_cut, side_of
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
 from hypersynth.solvers._run import Run
@@ -63,34 +63,24 @@ def max_cut(
     """
     run = Run(time_limit, seed, workers, progress)
     listed = as_edge_list(graph, weight)
-    weights, ends = listed.weights, (listed.u, listed.v)
-    found = cheapest_cut(
-        len(listed.nodes),
-        ends,
-        -weights.floats,
-        run,
-        name="cut",
-        value=weights.total,
-        weights=weights,
-        sense=-1,
-    )
+    weights = listed.weights
+    found = cheapest_graph_cut(listed, run, "cut", weights.total, -1)
     history = (*run.history[:-1], (run.history[-1][0], weights.total(found.edges)))
     describe = partial(_describe, listed, history)
-    return Landscape(
+    return BestSolution(
         found.edges, -weights.floats, listed.edges, found.near_cycles, describe, found.bound, found.proven
     ).answer()
 
 
 def _describe(
-    graph: EdgeList, history: tuple[tuple[float, float], ...], landscape: Landscape, cut: Array
+    graph: EdgeList, history: tuple[tuple[float, float], ...], best: BestSolution, cut: Array
 ) -> MaxCutResult:
     value = graph.weights.total(cut)
     return MaxCutResult(
         cut=value,
         partition=side_of(graph, cut),
         edges=graph.named(cut),
-        upper_bound=landscape.bound,
         history=history,
         _graph=graph,
-        **landscape.shared(cut, value),
+        **best.shared(cut, value, "upper_bound"),
     )

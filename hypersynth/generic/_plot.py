@@ -51,7 +51,7 @@ class GraphAnswer(Answer):
         curves, size = _curves(graph, places), min(1.0, 12 / np.sqrt(len(places) + 1))
         layers = [(~self._mask, "other edges", "0.55", 1.0), (self._mask, chosen, "tab:blue", 2.5)]
         for number, other in enumerate(others):
-            cost = self._landscape.weights @ (other._mask.astype(int) - self._mask)
+            cost = self._best.weights @ (other._mask.astype(int) - self._mask)
             verdict = f"{cost:.4g} worse" if cost else "as good"
             label = f"changed in alternative {number + 1} ({verdict})"
             layers.append((other._mask != self._mask, label, _COLOURS[number % len(_COLOURS)], 7.0))

@@ -9,11 +9,11 @@ import numpy as np
 
 from hypersynth.core._batch import Array
 from hypersynth.core._checks import InfeasibleError
-from hypersynth.generic._answer import Landscape
+from hypersynth.core._decomposition import component_labels
+from hypersynth.generic._answer import BestSolution
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
 from hypersynth.generic._t_join import lightest_join
-from hypersynth.generic.cuts._couplings import component_labels
 from hypersynth.solvers._run import Run
 
 
@@ -93,7 +93,7 @@ def _length(graph: EdgeList, repeated: Array) -> float:
     return graph.weights.total(1 + repeated)
 
 
-def _describe(graph: EdgeList, start: int, landscape: Landscape, repeated: Array) -> PostmanResult:
+def _describe(graph: EdgeList, start: int, best: BestSolution, repeated: Array) -> PostmanResult:
     import networkx as nx
 
     walked = np.r_[np.arange(len(repeated)), np.flatnonzero(repeated)]
@@ -109,7 +109,6 @@ def _describe(graph: EdgeList, start: int, landscape: Landscape, repeated: Array
         edges=edges,
         repeated=graph.named(repeated),
         length=length,
-        lower_bound=landscape.bound,
         _graph=graph,
-        **landscape.shared(repeated, length),
+        **best.shared(repeated, length),
     )

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from hypersynth.core._batch import Array
-from hypersynth.generic._answer import Answer, Landscape
+from hypersynth.core._checks import as_array
+from hypersynth.generic._answer import Answer, BestSolution
 from hypersynth.generic._cut_costs import cheapest_cut
 from hypersynth.generic._weights import Weights
 from hypersynth.solvers._run import Run
@@ -120,16 +121,14 @@ def _minimise(
         size, ends, searched, run, name="energy", value=model.energy, weights=model.weights, links=size - 1
     )
     describe = partial(_describe, model)
-    return Landscape(
+    return BestSolution(
         found.edges, costs, model.variables, found.near_cycles, describe, found.bound, found.proven, True
     ).answer()
 
 
-def _describe(model: _Polynomial, landscape: Landscape, cut: Array) -> EnergyResult:
+def _describe(model: _Polynomial, best: BestSolution, cut: Array) -> EnergyResult:
     energy, state = model.energy(cut), dict(zip(model.variables, model.values(cut).tolist(), strict=True))
-    return EnergyResult(
-        energy=energy, state=state, lower_bound=landscape.bound, **landscape.shared(cut, energy)
-    )
+    return EnergyResult(energy=energy, state=state, **best.shared(cut, energy))
 
 
 def _from_dicts(linear: dict[Any, Any], quadratic: Any, name: str, down: int) -> _Polynomial:
@@ -152,10 +151,7 @@ def _from_dicts(linear: dict[Any, Any], quadratic: Any, name: str, down: int) ->
 
 def _from_matrix(matrix: Any) -> _Polynomial:
     if not sparse.issparse(matrix):
-        try:
-            matrix = np.asarray(matrix)
-        except ValueError as error:
-            raise ValueError("Q must be a dict or a square matrix, with rows of one length") from error
+        matrix = as_array(matrix, "Q")
         matrix = matrix.reshape(0, 0) if matrix.shape == (0,) else matrix
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"Q must be a dict or a square matrix, but has shape {matrix.shape}")

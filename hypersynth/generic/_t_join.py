@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.generic._answer import Landscape
+from hypersynth.generic._answer import BestSolution
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
 from hypersynth.solvers._matching import Joins
@@ -77,7 +77,7 @@ def lightest_join(
     odd: Array,
     run: Run,
     value: Callable[[Array], float],
-    describe: Callable[[Landscape, Array], Any],
+    describe: Callable[[BestSolution, Array], Any],
 ) -> Any:
     joins, weights = Joins(len(graph.nodes), np.c_[graph.u, graph.v]), graph.weights
     joins.check_feasible(odd, graph.nodes, "terminals")
@@ -85,15 +85,9 @@ def lightest_join(
     if weights.rounded:
         gap += 4e-15 * np.abs(weights.floats[best ^ (weights.floats < 0)]).sum()  # digits that floats lack
     cycles, bound = partial(joins.near_cycles, weights.floats, best), weights.shifted(value(best), -gap)
-    return Landscape(best, weights.floats, graph.edges, cycles, describe, bound, not gap).answer()
+    return BestSolution(best, weights.floats, graph.edges, cycles, describe, bound, not gap).answer()
 
 
-def _describe(graph: EdgeList, landscape: Landscape, join: Array) -> TJoinResult:
+def _describe(graph: EdgeList, best: BestSolution, join: Array) -> TJoinResult:
     weight = graph.weights.total(join)
-    return TJoinResult(
-        edges=graph.named(join),
-        weight=weight,
-        lower_bound=landscape.bound,
-        _graph=graph,
-        **landscape.shared(join, weight),
-    )
+    return TJoinResult(edges=graph.named(join), weight=weight, _graph=graph, **best.shared(join, weight))

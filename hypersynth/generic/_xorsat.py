@@ -12,7 +12,7 @@ from hypersynth.core._batch import Array, Batch, from_pairs, row_of_entries, sta
 from hypersynth.core._checks import as_binary_matrix
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.core._result import Result, near_cycles
-from hypersynth.generic._answer import Answer, Landscape, gap_of
+from hypersynth.generic._answer import Answer, BestSolution, gap_of
 from hypersynth.generic._cut_costs import cheapest_cut
 from hypersynth.generic._weights import Weights
 from hypersynth.search._solve import solve
@@ -96,7 +96,7 @@ def xorsat(
         best, proven = np.isin(np.arange(len(costs)), found.edges), found.optimal
         bound = given.shifted(given.total(best[size:]), -gap_of(found))
         find_cycles = partial(_with_single_flips, found, graph)
-    return Landscape(best, costs, range(size), find_cycles, describe, bound, proven, True).answer()
+    return BestSolution(best, costs, range(size), find_cycles, describe, bound, proven, True).answer()
 
 
 def _with_single_flips(found: Result, graph: Hypergraph) -> Batch:
@@ -106,12 +106,11 @@ def _with_single_flips(found: Result, graph: Hypergraph) -> Batch:
     return stack([near_cycles(found), from_pairs(*flips, (size, graph.num_edges))])
 
 
-def _describe(size: int, weights: Weights, landscape: Landscape, mask: Array) -> XorsatResult:
+def _describe(size: int, weights: Weights, best: BestSolution, mask: Array) -> XorsatResult:
     value = weights.total(mask[size:])
     return XorsatResult(
         assignment=mask[:size].astype(np.uint8),
         violated=np.flatnonzero(mask[size:]),
         violated_weight=value,
-        lower_bound=landscape.bound,
-        **landscape.shared(mask, value),
+        **best.shared(mask, value),
     )

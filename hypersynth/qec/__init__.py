@@ -1,7 +1,8 @@
 """Decoding of quantum error correction experiments that stim describes."""
 
 from hypersynth.qec.decoder._decoder import LibraDecoder, SoftResult
-from hypersynth.qec.decoder._explanation import ExplainedClass, ExplainedCycle, Explanation
+from hypersynth.qec.decoder._explained import ExplainedClass, ExplainedCycle
+from hypersynth.qec.decoder._explanation import Explanation
 from hypersynth.qec.decoder._streaming import StreamingDecoder
 from hypersynth.qec.members._matching_ensemble import correlated_ensemble
 from hypersynth.qec.model._circuits import si1000_memory

@@ -1,4 +1,1 @@
-"""`solve`: which members run, when to stop, and what is proven.
-
-Start at `_solve`, then `_search`.
-"""
+"""`solve`: which members run, when to stop, and what is proven. Start at `_solve`, then `_search`."""

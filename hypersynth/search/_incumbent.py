@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,24 +10,11 @@ import numpy as np
 from hypersynth.core._batch import Array, Batch, from_rows, random_words, stack, xor_rows
 from hypersynth.core._batch_synthesis import Pool, Synthesis
 from hypersynth.core._decomposition import Method
-from hypersynth.core._degeneracy import NearCycles
 from hypersynth.core._hypergraph import Hypergraph
-from hypersynth.core._result import Result, Surroundings, make_result
+from hypersynth.core._result import NearSolutions, Result, make_result
 from hypersynth.solvers._precision import common_unit, settle
 
 _RUNNERS_UP = 32
-
-
-@dataclass(frozen=True)
-class _LateSurroundings(Surroundings):
-    """Finding cycles can cost more than solving, so it waits until someone asks for alternatives."""
-
-    find_cycles: Callable[[], Batch] | None = None
-
-    @cached_property
-    def near(self) -> NearCycles:
-        cycles = self.find_cycles() if self.find_cycles else None
-        return Surroundings(self.graph, self.best, self.witnesses, self.method, cycles, self.local_moves).near
 
 
 class Incumbent:
@@ -82,8 +69,8 @@ class Incumbent:
         graph, (pool,) = self._graph, self._pools
         best = Pool.of(graph, from_rows([np.flatnonzero(self.best)], graph.num_edges))
         leaders = stack([best.solutions, pool.solutions[pool.key != best.key[0]]])
-        around = _LateSurroundings(graph, leaders, self.runners_up, Method(), None, local_moves, find_cycles)
-        result = make_result(around, pool.truncated)
+        nearby = NearSolutions(graph, leaders, self.runners_up, Method(), find_cycles, local_moves)
+        result = make_result(nearby, pool.truncated)
         if self.proven:
             return replace(result, lower_bound=result.weight, optimal=True)
         bound = math.fsum([self.bound, *graph.weights[graph.weights < 0].tolist()])

@@ -6,6 +6,8 @@ from hypersynth.core._checks import some
 from hypersynth.core._hypergraph import Hypergraph, as_solution, as_syndrome, require_hypergraph
 from hypersynth.core._members import Member, as_members
 from hypersynth.core._result import Result
+from hypersynth.search._search import Search
+from hypersynth.solvers._run import Run
 
 
 def solve(
@@ -44,9 +46,6 @@ def solve(
     >>> result.edges, result.weight, result.optimal, result.alternatives(5)
     (array([0]), 2.0, True, [<Solution: 3 hyperedges, weight 3>])
     """
-    from hypersynth.search._search import Search
-    from hypersynth.solvers._run import Run
-
     run = Run(time_limit, seed, workers, progress)
     require_hypergraph(g)
     mask = as_syndrome(g, syndrome)

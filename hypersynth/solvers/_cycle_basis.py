@@ -15,7 +15,7 @@ def circuits(graph: Hypergraph, edges: Array | None = None) -> Batch:
     By default all hyperedges are used, the smallest first, which keeps the cycles apart.
     """
     order = _smallest_first(graph) if edges is None else edges
-    words = as_words(vertices.tolist() for vertices in rows(edge_vertices(graph)[order]))[0]
+    words = as_words(vertices.tolist() for vertices in rows(edge_vertices(graph)[order]))
     return from_rows([order[bits(circuit)] for circuit in eliminate(words) if circuit], graph.num_edges)
 
 
@@ -23,7 +23,7 @@ def any_solution(graph: Hypergraph, syndrome: Array) -> Array | None:
     """A mask with this syndrome, or None if there is none."""
     order = _smallest_first(graph)
     columns = [*rows(edge_vertices(graph)[order]), np.flatnonzero(syndrome)]
-    *_, last = eliminate(as_words(vertices.tolist() for vertices in columns)[0])
+    *_, last = eliminate(as_words(vertices.tolist() for vertices in columns))
     return np.isin(np.arange(graph.num_edges), order[bits(last)[:-1]]) if last else None
 
 

@@ -7,10 +7,10 @@ from itertools import combinations, pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hypersynth.core._batch import Array, Batch, from_rows, stack
 from hypersynth.core._checks import InfeasibleError, some
+from hypersynth.core._decomposition import component_labels
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.runtime._clock import Clock
 from hypersynth.solvers._cycle_basis import MOST_EDGES, circuits
@@ -44,11 +44,8 @@ class Joins:
     def syndrome(self, solution: Array) -> Array:
         return np.bincount(self.ends[solution].ravel(), minlength=self.size + 1)[:-1] % 2 == 1
 
-    def adjacency(self) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(self.ends), bool), self.ends.T), shape=(self.size + 1,) * 2)
-
     def check_feasible(self, syndrome: Array, labels: Sequence[Hashable], noun: str = "vertices") -> None:
-        component = connected_components(self.adjacency(), directed=False)[1]
+        component = component_labels(self.size + 1, *self.ends.T)
         odd = np.bincount(component[:-1][syndrome], minlength=self.size + 1) % 2 == 1
         odd[component[-1]] = False
         for culprit in np.flatnonzero(odd)[:1]:
@@ -191,7 +188,7 @@ class Joins:
         near = np.r_[edge, near[near != edge]]
         vertices, ends = np.unique(self.ends[near], return_inverse=True)
         rest = Joins(len(vertices), ends[1:])
-        component = connected_components(rest.adjacency(), directed=False)[1]
+        component = component_labels(rest.size + 1, *rest.ends.T)
         if component[ends[0, 0]] != component[ends[0, 1]]:
             return None
         syndrome = Joins(len(vertices), ends).syndrome(np.r_[True, solution[near[1:]]])

@@ -114,7 +114,7 @@ def test_truth_of_another_length_is_refused(run, count):
         ("count_mistakes --dem model.dem --in events.b8", "--obs_in"),
         ("count_mistakes --dem model.dem --obs_in -", "standard input"),
         ("compare --circuit circuit.stim", "--shots"),
-        ("demo --p 2", "p"),
+        ("demo --p 2", "p must lie between 0 and 0.1"),
     ],
 )
 def test_bad_input_gives_one_message(run, line, message):

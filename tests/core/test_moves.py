@@ -6,7 +6,6 @@ import pytest
 from plain_hypergraphs import random_problem, span, xor
 
 from hypersynth.core._batch import from_rows, rows
-from hypersynth.core._bethe import bethe_log_sums
 from hypersynth.core._degeneracy import NearCycles, log_sums
 from hypersynth.core._moves import LocalMoves
 
@@ -81,4 +80,4 @@ def test_belief_propagation_sums_a_tree_of_exclusive_cycles_exactly():
         for chosen in combinations(range(8), n)
         if all(not removed[i] & removed[j] for i, j in combinations(chosen, 2))
     )
-    assert bethe_log_sums(near(weights, range(5), cycles), 1)[0] == pytest.approx(log(exact))
+    assert near(weights, range(5), cycles).approximate_log_sums(1)[0] == pytest.approx(log(exact))

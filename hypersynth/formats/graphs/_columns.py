@@ -58,7 +58,7 @@ def _named_ends(keys: list[str]) -> tuple[int, int] | None:
     return next(((keys.index(u), keys.index(v)) for u, v in _END_NAMES if u in keys and v in keys), None)
 
 
-class Layout:
+class ColumnFinder:
     """Finds the columns of the two ends and the weight."""
 
     def __init__(self, text: Text, header: Record | None, rows: list[Record], width: int) -> None:

@@ -9,13 +9,7 @@ from collections.abc import Hashable
 from hypersynth.formats._numbers import is_number, parse_weights, whole_number
 from hypersynth.formats._records import Record
 from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt
-from hypersynth.formats.graphs._columns import (
-    WEIGHT_NAMES,
-    Columns,
-    Layout,
-    name_key,
-    names_both_ends,
-)
+from hypersynth.formats.graphs._columns import WEIGHT_NAMES, ColumnFinder, Columns, name_key, names_both_ends
 from hypersynth.formats.graphs._table import Table, split_table
 
 _MAX_TITLE_ROWS = 20
@@ -41,7 +35,7 @@ def read_edge_table(
             hint = "Quote a cell that holds the delimiter, and start a comment with '# '."
             raise text.error(line, f"this row has {len(cells)} cells, but {others} {width}. {hint}")
 
-    layout = Layout(text, header, rows, width)
+    layout = ColumnFinder(text, header, rows, width)
     source, target, weight = layout.choose(columns)
     _refuse_rows_taken_for_comments(text, table, rows, width)
     sources, targets = layout.cells(source), layout.cells(target)

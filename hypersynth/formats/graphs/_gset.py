@@ -6,15 +6,7 @@ from collections.abc import Iterator
 
 from hypersynth.formats._limits import MAX_EDGES, MAX_VERTICES
 from hypersynth.formats._numbers import is_number, parse_weights, whole_number
-from hypersynth.formats._records import (
-    Record,
-    expect_end,
-    parse_count,
-    parse_index,
-    records,
-    take_header,
-    take_records,
-)
+from hypersynth.formats._records import Record, Records, records
 from hypersynth.formats._text import Text, excerpt
 
 _PROBLEM_LINE = re.compile(r"p\s+(?:edges?|col)\s+\d+\s+\d+", re.IGNORECASE)
@@ -22,18 +14,17 @@ _PROBLEM_LINE = re.compile(r"p\s+(?:edges?|col)\s+\d+\s+\d+", re.IGNORECASE)
 
 def read_gset(text: Text, decimal: str | None) -> tuple[range, list[tuple[int, int]], list[float] | None]:
     """Returns the nodes, the ends of each edge, and the weights if the file has any."""
-    lines = _dimacs_records(text) if _has_problem_line(text) else records(text)
-    header = take_header(text, lines, "nodes edges", (2,))
-    num_nodes = parse_count(text, header.line, header.fields[0], "nodes", MAX_VERTICES)
-    num_edges = parse_count(text, header.line, header.fields[1], "edges", MAX_EDGES)
+    lines = Records(text, _dimacs_records(text) if _has_problem_line(text) else None)
+    header = lines.header("nodes edges", 2)
+    num_nodes = lines.count(header.line, header.fields[0], "nodes", MAX_VERTICES)
+    num_edges = lines.count(header.line, header.fields[1], "edges", MAX_EDGES)
     ends, cells = [], []
-    for line, fields in take_records(text, lines, header, num_edges, "edges"):
-        if len(fields) not in (2, 3):
-            raise text.error(line, f"expected 'node node weight', found {excerpt(' '.join(fields))}.")
-        u, v = (parse_index(text, line, field, "node", num_nodes) for field in fields[:2])
+    for line, fields in lines.take(header, num_edges, "edges"):
+        lines.require_size(Record(line, fields), "node node weight", 2, 3)
+        u, v = (lines.index(line, field, "node", num_nodes) for field in fields[:2])
         ends.append((u, v))
         cells.append((line, fields[2] if len(fields) == 3 else ""))
-    expect_end(text, lines, header, f"{num_edges} edges")
+    lines.expect_end(header, f"{num_edges} edges")
     weighted = any(cell for _, cell in cells)
     weights = (
         parse_weights(text, cells, decimal=decimal, semicolons=";" in text.content) if weighted else None

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hypersynth.core._batch import entries
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.formats._limits import MAX_EDGES, MAX_NESTING, MAX_VERTICES
 from hypersynth.formats._text import Text, excerpt
@@ -95,20 +96,15 @@ def format_hif(g: Hypergraph) -> str:
         if type(label) not in (str, int):
             raise ValueError(f"HIF labels are strings or integers, so it cannot hold the vertex {label!r}.")
     edges: list[dict[str, Any]] = [{"edge": e, "weight": w} for e, w in enumerate(g.weights.tolist())]
-    for observable, edge in _entries(g.observable_matrix):
+    for observable, edge in entries(g.observable_matrix):
         edges[edge].setdefault("attrs", {_OBSERVABLES: []})[_OBSERVABLES].append(observable)
     document = {
         "network-type": "undirected",
         "nodes": [{"node": label} for label in labels],
         "edges": edges,
-        "incidences": [{"edge": edge, "node": labels[row]} for row, edge in _entries(g.incidence)],
+        "incidences": [{"edge": edge, "node": labels[row]} for row, edge in entries(g.incidence)],
     }
     return json.dumps(document) + "\n"
-
-
-def _entries(matrix: Any) -> Iterator[tuple[int, int]]:
-    entries = matrix.tocoo()
-    return zip(entries.row.tolist(), entries.col.tolist(), strict=True)
 
 
 def _parse_json(text: Text) -> Any:

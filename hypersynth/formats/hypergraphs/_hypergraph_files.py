@@ -8,15 +8,11 @@ from hypersynth.formats._text import FilePath, extension, read_text
 from hypersynth.formats.hypergraphs._alist import read_alist
 from hypersynth.formats.hypergraphs._hif import format_hif, read_hif
 from hypersynth.formats.hypergraphs._hmetis import read_hmetis
-from hypersynth.formats.hypergraphs._matrix_market import (
-    find_banner,
-    format_matrix_market,
-    read_matrix_market,
-)
+from hypersynth.formats.hypergraphs._matrix_market import find_banner, format_mtx, read_mtx
 from hypersynth.runtime._output import whole_file
 
-_READERS = {"alist": read_alist, "mtx": read_matrix_market, "hif": read_hif, "hmetis": read_hmetis}
-_WRITERS = {"mtx": format_matrix_market, "hif": format_hif}
+_READERS = {"alist": read_alist, "mtx": read_mtx, "hif": read_hif, "hmetis": read_hmetis}
+_WRITERS = {"mtx": format_mtx, "hif": format_hif}
 _OTHER_NAMES = {"mm": "mtx", "matrix_market": "mtx", "json": "hif", "hgr": "hmetis"}
 
 

@@ -10,19 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hypersynth.core._batch import entries
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.formats._limits import MAX_BYTES, MAX_EDGES, MAX_VERTICES
 from hypersynth.formats._numbers import parse_weights
-from hypersynth.formats._records import (
-    Record,
-    expect_end,
-    parse_count,
-    parse_index,
-    records,
-    split_fields,
-    take_header,
-    take_records,
-)
+from hypersynth.formats._records import Record, Records, split_fields
 from hypersynth.formats._text import Text, excerpt
 
 _BANNER_WORDS = (
@@ -41,32 +33,31 @@ def find_banner(text: Text) -> Record | None:
     return None
 
 
-def read_matrix_market(text: Text) -> Hypergraph:
+def read_mtx(text: Text) -> Hypergraph:
     layout, field_type, symmetry = _read_banner(text)
     dense, symmetric = layout == "array", symmetry == "symmetric"
-    lines = records(text)
-    header = take_header(text, lines, "rows columns" + ("" if dense else " entries"), (2 if dense else 3,))
-    num_rows = parse_count(text, header.line, header.fields[0], "rows", MAX_VERTICES)
-    num_columns = parse_count(text, header.line, header.fields[1], "columns", MAX_EDGES)
+    lines = Records(text)
+    header = lines.header("rows columns" + ("" if dense else " entries"), 2 if dense else 3)
+    num_rows = lines.count(header.line, header.fields[0], "rows", MAX_VERTICES)
+    num_columns = lines.count(header.line, header.fields[1], "columns", MAX_EDGES)
     if symmetric and num_rows != num_columns:
         raise text.error(header.line, f"a symmetric matrix cannot be {num_rows} by {num_columns}.")
     if dense:
         count = num_rows * (num_rows + 1) // 2 if symmetric else num_rows * num_columns
         parts = ["value"]
     else:
-        count = parse_count(text, header.line, header.fields[2], "entries", MAX_BYTES)
+        count = lines.count(header.line, header.fields[2], "entries", MAX_BYTES)
         parts = ["row", "column"] if field_type == "pattern" else ["row", "column", "value"]
 
     places = _array_places(num_rows, num_columns, symmetric)
     columns: defaultdict[int, dict[int, bool]] = defaultdict(dict)
-    for line, fields in take_records(text, lines, header, count, "entries"):
-        if len(fields) != len(parts):
-            raise text.error(line, f"expected '{' '.join(parts)}', found {excerpt(' '.join(fields))}.")
+    for line, fields in lines.take(header, count, "entries"):
+        lines.require_size(Record(line, fields), " ".join(parts), len(parts))
         if dense:
             row, column = next(places)
         else:
-            row = parse_index(text, line, fields[0], "row", num_rows)
-            column = parse_index(text, line, fields[1], "column", num_columns)
+            row = lines.index(line, fields[0], "row", num_rows)
+            column = lines.index(line, fields[1], "column", num_columns)
         if row in columns[column]:
             raise text.error(line, f"the entry in row {row}, column {column} is given twice.")
         value = parts[-1] != "value" or _parse_bit(text, line, fields[-1])
@@ -74,28 +65,22 @@ def read_matrix_market(text: Text) -> Hypergraph:
             columns[column][row] = value
             if symmetric:
                 columns[row][column] = value
-    expect_end(text, lines, header, f"{count} entries")
+    lines.expect_end(header, f"{count} entries")
 
     filled = {column: [row for row, value in rows.items() if value] for column, rows in columns.items()}
     edges = [filled.get(column, ()) for column in range(1, num_columns + 1)]
     return Hypergraph.from_edges(edges, vertices=range(1, num_rows + 1))
 
 
-def format_matrix_market(g: Hypergraph) -> str:
+def format_mtx(g: Hypergraph) -> str:
     if np.any(g.weights != 1) or g.num_observables:
         raise ValueError(
             "Matrix Market cannot hold this hypergraph's weights or observables. Write HIF, "
             "or drop them on purpose with Hypergraph.from_matrix(g.incidence)."
         )
-    entries = g.incidence.tocoo()
-    lines = [
-        "%%MatrixMarket matrix coordinate pattern general",
-        f"{g.num_vertices} {g.num_edges} {entries.nnz}",
-        *(
-            f"{row + 1} {column + 1}"
-            for row, column in zip(entries.row.tolist(), entries.col.tolist(), strict=True)
-        ),
-    ]
+    banner = "%%MatrixMarket matrix coordinate pattern general"
+    lines = [banner, f"{g.num_vertices} {g.num_edges} {g.incidence.nnz}"]
+    lines += [f"{row + 1} {column + 1}" for row, column in entries(g.incidence)]
     return "\n".join(lines) + "\n"
 
 

@@ -9,15 +9,12 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from hypersynth.core._decomposition import component_labels
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
-
-
-def component_labels(size: int, u: Indices, v: Indices) -> Indices:
-    links = sp.coo_array((np.ones(len(u), bool), (u, v)), shape=(size, size))
-    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)

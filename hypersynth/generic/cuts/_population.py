@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.generic.cuts._couplings import Couplings, component_labels
+from hypersynth.core._decomposition import component_labels
+from hypersynth.generic.cuts._couplings import Couplings
 from hypersynth.generic.cuts._reduction import Contraction
 from hypersynth.generic.cuts._spin_synthesis import SpinSynthesis
 from hypersynth.runtime._clock import Clock

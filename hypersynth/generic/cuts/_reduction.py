@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hypersynth.generic.cuts._couplings import Couplings, Indices, Mask, component_labels
+from hypersynth.core._decomposition import component_labels
+from hypersynth.generic.cuts._couplings import Couplings, Indices, Mask
 
 # A round costs a sort of all edges. One that removes less than this share of the nodes is the last.
 _LEAST_PROGRESS = 0.004

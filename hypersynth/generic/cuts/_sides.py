@@ -41,7 +41,7 @@ class _Part:
         self.sides, self.cost, self.bound = sides, problem.cost(sides), 0.0
         self.runners_up: deque[Array] = deque(maxlen=_RUNNERS_UP)
 
-    def offer(self, sides: Array) -> None:
+    def consider(self, sides: Array) -> None:
         cost = self.problem.cost(sides)
         if cost <= self.cost:  # drifting among equals finds more ways down
             sides, self.sides, self.cost = self.sides, sides, cost
@@ -63,7 +63,7 @@ class _Part:
             core.weights, core.apart, core.stars[1:] if core.size else core.stars, cells
         )
         if exact is not None:
-            self.offer(reduction.expand(core.sides(exact)))
+            self.consider(reduction.expand(core.sides(exact)))
             self.bound = self.cost
             return []
         self.raise_bound(reduction.offset)
@@ -73,7 +73,7 @@ class _Part:
         run.clock.load(load_annealing)
         run.clock.load(load_kernels)
         quick = Annealer(core.weights, core.stars).anneal(core.apart, _QUICK_SWEEPS, run.rng(stream), Clock())
-        self.offer(reduction.expand(core.sides(quick[0])))
+        self.consider(reduction.expand(core.sides(quick[0])))
         surface = None if self.proven else find_surface(self.problem, run.clock)
         searches = [] if surface is None else [self._match(surface, run, stream)]
         if surface is None or surface.loops > 2:
@@ -84,7 +84,7 @@ class _Part:
         problem, clock = self.problem, run.clock
         synthesis, work = SpinSynthesis(problem), len(problem.u) * _MATCHING_WORK
         sides, bound, proven = surface.relax(clock)
-        self.offer(sides)
+        self.consider(sides)
         self.raise_bound(bound)
         if proven:
             self.bound = self.cost
@@ -99,7 +99,7 @@ class _Part:
             before = self.cost
             for matching in surface.member(rng, clock):
                 recent.append(matching)
-                self.offer(surface.sides(matching))
+                self.consider(surface.sides(matching))
                 yield surface.sides(self._best_among(recent)), work
                 self.raise_bound(bound)
                 if self.proven:
@@ -188,7 +188,7 @@ def _anneal_together(whole: Couplings, parts: list[_Part], run: Run) -> None:
     best = np.argmin([np.bincount(of_edge, joint.weights * state) for state in states], axis=0)
     sides = joint.sides(states[best[of_edge], np.arange(len(of_edge))])
     for part in parts:
-        part.offer(sides[part.nodes])
+        part.consider(sides[part.nodes])
 
 
 def best_sides(problem: Couplings, run: Run, name: str, score: Callable[[float], float]) -> Outcome:
@@ -214,7 +214,7 @@ def best_sides(problem: Couplings, run: Run, name: str, score: Callable[[float],
         while queue and not run.clock.expired():
             spent, place, part, steps = heapq.heappop(queue)
             if not part.proven and (step := next(steps, None)) is not None:
-                part.offer(step[0])
+                part.consider(step[0])
                 report()
                 heapq.heappush(queue, (spent + step[1] / len(part.problem.u), place, part, steps))
     return Outcome(problem, reduction, parts)

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from hypersynth.core._batch import Array, Batch, row_of_entries
 from hypersynth.core._batch_synthesis import Pool, Synthesis, weigh_pieces
-from hypersynth.core._decomposition import Method
+from hypersynth.core._decomposition import Method, component_labels
 from hypersynth.core._hypergraph import Hypergraph
-from hypersynth.generic.cuts._couplings import Couplings, component_labels
+from hypersynth.generic.cuts._couplings import Couplings
 
 
 class SpinSynthesis:

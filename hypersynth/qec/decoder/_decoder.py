@@ -12,7 +12,7 @@ from hypersynth.core._batch import Array
 from hypersynth.core._checks import as_count
 from hypersynth.core._members import Member, as_members
 from hypersynth.qec.decoder._explanation import Explanation, explain
-from hypersynth.qec.decoder._whole_shots import Whole
+from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.decoder._windows import Windowed, plan_windows
 from hypersynth.qec.members._presets import DECISIONS, Options, preset_named
 from hypersynth.qec.members._verdict import UnexplainedError, impossible_shot
@@ -188,8 +188,9 @@ class LibraDecoder:
         return partial(type(self), **options), (self._dem,)
 
     @cached_property
-    def _whole(self) -> Whole:
-        return self._core if isinstance(self._core, Whole) else Whole(Mechanisms.of(self._dem), self._options)
+    def _whole(self) -> WholeShots:
+        core = self._core
+        return core if isinstance(core, WholeShots) else WholeShots(Mechanisms.of(self._dem), self._options)
 
     def _one_shot(self, syndrome: Any) -> Array:
         shots = as_events(syndrome, "the syndrome", 1)[None]
@@ -219,11 +220,11 @@ class LibraDecoder:
             yield slice(start, start + size), answer
 
 
-def build_core(dem: stim.DetectorErrorModel, options: Options) -> Whole | Windowed:
-    return plan_windows(dem, options) or Whole(Mechanisms.of(dem), options)
+def build_core(dem: stim.DetectorErrorModel, options: Options) -> WholeShots | Windowed:
+    return plan_windows(dem, options) or WholeShots(Mechanisms.of(dem), options)
 
 
-def _decode_chunk(core: Whole | Windowed, task: tuple[int, Array, bool]) -> tuple[Array, ...]:
+def _decode_chunk(core: WholeShots | Windowed, task: tuple[int, Array, bool]) -> tuple[Array, ...]:
     start, packed, soft = task
     try:
         flips, doubts = core.verdict(packed)

@@ -40,7 +40,7 @@ class Exact:
             rivals = np.flatnonzero(shares[0] > shares[0, 0] * np.exp(-SURE))[1:]
             changes = self._solve(syndromes[0 * rivals], classes[0, rivals]) != solutions[0 * rivals]
             trace.base = solutions
-            trace.offered(changes)
+            trace.tried(changes)
             trace.rivals(changes, np.log(shares[0, 0] / shares[0, rivals]))
         return solutions, self.verdict(syndromes).doubts
 

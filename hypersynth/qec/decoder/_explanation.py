@@ -12,34 +12,13 @@ from hypersynth.core._batch import Array, Batch, rows, stack
 from hypersynth.core._batch_synthesis import weigh_pieces
 from hypersynth.core._decomposition import split_components
 from hypersynth.core._hypergraph import edge_vertices
-from hypersynth.qec.decoder._whole_shots import Whole
+from hypersynth.qec.decoder._explained import ExplainedClass, ExplainedCycle, Hyperedges
+from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.members._verdict import Trace
 from hypersynth.qec.shots._shots import unpack
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Hyperedges = tuple[tuple[int, ...], ...]  # each as its detectors
-
-
-@dataclass(frozen=True)
-class ExplainedCycle:
-    """A change to the base solution that keeps its syndrome."""
-
-    hyperedges: Hyperedges
-    relative_weight: float
-    observables: frozenset[int]  # that it flips
-    kept: bool
-
-
-@dataclass(frozen=True)
-class ExplainedClass:
-    """A class, with the lightest solution found in it."""
-
-    observables: frozenset[int]
-    weight: float
-    probability: float
-    hyperedges: Hyperedges
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +45,9 @@ class Explanation:
         """Draws the events, the base solution, the cycles kept and dropped, and the classes' weights."""
         from hypersynth.qec.decoder._plot_shot import plot_shot
 
-        return plot_shot(self)
+        return plot_shot(
+            self.detection_events, self.coordinates, self.base, self.cycles, self.classes, self.prediction
+        )
 
     def __repr__(self) -> str:
         kept = sum(cycle.kept for cycle in self.cycles)
@@ -77,7 +58,7 @@ class Explanation:
 _DROPPED_SHOWN = 30
 
 
-def explain(whole: Whole, dem: stim.DetectorErrorModel, packed: Array) -> Explanation:
+def explain(whole: WholeShots, dem: stim.DetectorErrorModel, packed: Array) -> Explanation:
     model, graph, trace = whole.model, whole.model.graph, Trace()
     answer = whole.solution(packed, trace)
     base = cast(Batch, trace.base)
@@ -88,7 +69,7 @@ def explain(whole: Whole, dem: stim.DetectorErrorModel, packed: Array) -> Explan
     def repeated(solution: Batch, like: Batch) -> Batch:
         return solution[np.zeros(like.shape[0], int)]
 
-    changes = stack([base != answer, *trace.offers])
+    changes = stack([base != answer, *trace.changes])
     pieces = weigh_pieces(
         graph, repeated(base, changes), repeated(base, changes) != changes, split_components
     )

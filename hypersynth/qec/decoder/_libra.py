@@ -133,7 +133,7 @@ class Libra:
         owner, odds = rivals.owner[easy], effort.gate_confidence * gap[easy]
         if trace:
             changes = rivals.solutions != base.solutions[rivals.owner]
-            trace.offered(changes)
+            trace.tried(changes)
             trace.rivals(changes[easy], odds)
         passed = Doubts.of(shot[owner], rivals.key[easy] ^ base.key[owner], odds)
         return hard, Pool.join([base[hard], rivals[~easy]]), passed

@@ -9,7 +9,7 @@ import numpy as np
 from hypersynth.core._batch import Array, Batch, from_pairs, product, scramble, stack
 from hypersynth.core._batch_synthesis import Pieces, Pool, Synthesis
 from hypersynth.core._degeneracy import NearCycles, log_sums
-from hypersynth.qec.decoder._rounds import Ranking, in_parts, lightest_per_class
+from hypersynth.qec.decoder._rounds import Ranking, in_parts
 from hypersynth.qec.members._ensemble import Ensemble, UserEnsemble
 from hypersynth.qec.members._matcher import Matcher, MatchingGraph
 from hypersynth.qec.members._matching_ensemble import Complementary, MatchingEnsemble
@@ -64,20 +64,20 @@ class Paper:
         easy = Doubts.of(owner[passed], (others.key ^ base.key[owner])[passed], gap[passed])
         if trace:
             trace.base = base.solutions
-            trace.offered(others.solutions != base.solutions[owner])
-            trace.rivals(trace.offers[0][passed], gap[passed])
+            trace.tried(others.solutions != base.solutions[owner])
+            trace.rivals(trace.changes[0][passed], gap[passed])
 
         found: dict[tuple[str, int], tuple[list[Batch], list[Doubts]]] = {
             (decision, size): ([base.solutions[hard[:0]]], [easy]) for decision in decisions for size in sizes
         }
         for some in in_parts(hard, base, max(sizes)):
-            start = lightest_per_class(Pool.join([base[some], others[np.isin(owner, some)]]))
+            start = Pool.join([base[some], others[np.isin(owner, some)]]).lightest_per_class()
             members = self._ensemble.propose(range(max(sizes)), start)
             for variant, ranking in self._rank(start, members, decisions, sizes):
                 found[variant][0].append(ranking.pool.solutions[ranking.winners] != base.solutions[some])
                 found[variant][1].append(ranking.doubts())
                 if trace:
-                    trace.offered(stack([member.solutions != base.solutions for member in members]))
+                    trace.tried(stack([member.solutions != base.solutions for member in members]))
                     trace.rivals(*ranking.alternatives())
         of_shot = from_pairs(hard, np.arange(len(hard)), (shots, len(hard)))
         return {
@@ -91,7 +91,7 @@ class Paper:
         first_pass, done = start, 0
         for size in sorted(sizes):
             if "best_member" in decisions:
-                best = lightest_per_class(Pool.join([start, *members[:size]]))
+                best = Pool.join([start, *members[:size]]).lightest_per_class()
                 yield ("best_member", size), Ranking.of(best, -best.weight)
             if set(decisions) == {"best_member"}:
                 continue

@@ -1,7 +1,7 @@
 """The picture of one decoded shot: where its events and cycles lie, and what each cycle and class weighs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -10,8 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-if TYPE_CHECKING:
-    from hypersynth.qec.decoder._explanation import ExplainedClass, ExplainedCycle, Explanation
+from hypersynth.qec.decoder._explained import ExplainedClass, ExplainedCycle, Hyperedges
 
 _Hyperedge = Sequence[int]
 _View = tuple[str, str, Mapping[int, Sequence[float]]]  # two axis labels, and each detector's place
@@ -28,30 +27,36 @@ _LAYERS: dict[str, dict[str, Any]] = {
 }
 
 
-def plot_shot(explanation: "Explanation") -> Figure:
-    by_weight = sorted(explanation.cycles, key=lambda cycle: cycle.relative_weight)
+def plot_shot(
+    events: Sequence[int],
+    coordinates: Mapping[int, Sequence[float]],
+    base: Hyperedges,
+    cycles: Sequence[ExplainedCycle],
+    classes: Sequence[ExplainedClass],
+    prediction: np.ndarray,
+) -> Figure:
+    by_weight = sorted(cycles, key=lambda cycle: cycle.relative_weight)
     kept = [cycle for cycle in by_weight if cycle.kept]
     dropped = [cycle for cycle in by_weight if not cycle.kept][:_MOST_DROPPED]
-    classes = sorted(explanation.classes, key=lambda each: (-each.probability, each.weight))
+    classes = sorted(classes, key=lambda each: (-each.probability, each.weight))
     rivals = [{tuple(edge) for edge in each.hyperedges} for each in classes[:2]]
     edges_of_layers = (
         sorted(rivals[0] ^ rivals[1]) if len(rivals) == 2 else [],
         [edge for cycle in kept for edge in cycle.hyperedges],
         [edge for cycle in dropped for edge in cycle.hyperedges],
-        list(explanation.base),
+        list(base),
     )
     layers = dict(zip(_LAYERS, edges_of_layers, strict=True))
-    events = [int(detector) for detector in explanation.detection_events]
 
     figure = Figure(figsize=(12, 8), layout="constrained")
     grid = figure.add_gridspec(2, 2, height_ratios=(5, 2))
-    views = _views(events, [edge for edges in layers.values() for edge in edges], explanation.coordinates)
+    views = _views(events, [edge for edges in layers.values() for edge in edges], coordinates)
     for index, view in enumerate(views):
         _draw_view(
             figure.add_subplot(grid[0, index] if len(views) == 2 else grid[0, :]), view, events, layers
         )
     _draw_cycles(figure.add_subplot(grid[1, 0]), kept, dropped, len(by_weight))
-    predicted = frozenset(np.flatnonzero(explanation.prediction).tolist())
+    predicted = frozenset(np.flatnonzero(prediction).tolist())
     _draw_classes(figure.add_subplot(grid[1, 1]), classes, predicted)
 
     marks: dict[str, dict[str, Any]] = {
@@ -119,7 +124,7 @@ def _draw_view(
 
 
 def _draw_cycles(
-    axes: Axes, kept: Sequence["ExplainedCycle"], dropped: Sequence["ExplainedCycle"], total: int
+    axes: Axes, kept: Sequence[ExplainedCycle], dropped: Sequence[ExplainedCycle], total: int
 ) -> None:
     cycles = [*kept, *dropped]
     colours = [_LAYERS["cycle kept" if cycle.kept else "cycle dropped"]["color"] for cycle in cycles]
@@ -138,7 +143,7 @@ def _draw_cycles(
     axes.set(title=title, xlim=(0.4, max(len(cycles), 6) + 0.6), xlabel=label, ylabel="relative weight")
 
 
-def _draw_classes(axes: Axes, classes: Sequence["ExplainedClass"], predicted: frozenset[int]) -> None:
+def _draw_classes(axes: Axes, classes: Sequence[ExplainedClass], predicted: frozenset[int]) -> None:
     shown = classes[:_MOST_CLASSES]
     chosen = [frozenset(each.observables) == predicted for each in shown]
     colours = ["#6b4c9a" if is_chosen else "0.7" for is_chosen in chosen]

@@ -8,7 +8,6 @@ import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_pairs, run_leaders, run_starts, stack
 from hypersynth.core._batch_synthesis import Pool, Synthesis, join_logicals, weigh_pieces
-from hypersynth.core._bethe import bethe_log_sums
 from hypersynth.core._decomposition import split_components
 from hypersynth.core._degeneracy import NearCycles
 from hypersynth.core._hypergraph import Hypergraph
@@ -98,7 +97,7 @@ class Rounds:
                 seen = Pool.join([seen, *found])
                 pool = synthesis.merge(pool, synthesis.merge_all(found))
                 if trace:
-                    trace.offered(seen.solutions != base.solutions[seen.owner])
+                    trace.tried(seen.solutions != base.solutions[seen.owner])
             used = size
             pool, swaps = self._polish(synthesis, pool)
             ranking = self._rank(pool, swaps, seen)
@@ -135,7 +134,7 @@ class Rounds:
 
     def _rank(self, pool: Pool, swaps: tuple[Array, Batch], seen: Pool) -> Ranking:
         if self.decision == "best_member":
-            return Ranking.of(best := lightest_per_class(seen), -best.weight)
+            return Ranking.of(best := seen.lightest_per_class(), -best.weight)
         if self.decision == "synthesis":
             return Ranking.of(pool, -pool.weight)
         row, other = _all_pairs(pool, seen)
@@ -144,18 +143,13 @@ class Rounds:
         near = (pieces.key == 0) & (pieces.delta < self.effort.cycle_limit)
         owner, edges = np.r_[swaps[0], row[pieces.pair[near]]], stack([swaps[1], pieces.edges[near]])
         cycles = NearCycles.of(self.graph.weights, pool.solutions, owner, edges)
-        return Ranking.of(pool, bethe_log_sums(cycles, len(pool)) - pool.weight)
+        return Ranking.of(pool, cycles.approximate_log_sums(len(pool)) - pool.weight)
 
 
 def in_parts(problems: Array, base: Pool, members: int) -> list[Array]:
     """Splits problems so that the members' solutions for one part fit in memory."""
     step = max(1, _ENTRIES_AT_ONCE // (members * (8 + base.solutions.nnz // max(len(base), 1))))
     return [problems[start : start + step] for start in range(0, len(problems), step)]
-
-
-def lightest_per_class(pool: Pool) -> Pool:
-    order = np.lexsort((pool.weight, pool.key, pool.owner))
-    return pool[order[run_starts(pool.owner[order], pool.key[order])]]
 
 
 def _all_pairs(pool: Pool, seen: Pool) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from hypersynth.core._batch import Array
 from hypersynth.core._checks import InfeasibleError, as_count
 from hypersynth.qec.decoder._decoder import build_core
-from hypersynth.qec.decoder._windows import Run, Windowed
+from hypersynth.qec.decoder._windows import ShotsInWindows, Windowed
 from hypersynth.qec.members._presets import Options, preset_named
 from hypersynth.qec.members._verdict import UnexplainedError
 from hypersynth.qec.model._dem import load_dem
@@ -40,7 +40,9 @@ class StreamingDecoder:
     def reset(self) -> None:
         """Starts another shot, keeping the members that were built."""
         core = self._core
-        self._run = Run(core, 1) if isinstance(core, Windowed) and core.timeline.order is None else None
+        self._run = (
+            ShotsInWindows(core, 1) if isinstance(core, Windowed) and core.timeline.order is None else None
+        )
         self._waiting: list[Array] = [np.zeros(0, bool)]  # the events that a window still needs
         self._pushed, self._decided = 0, False
         self._flips = np.zeros(self._num_observables, np.uint8)

@@ -18,7 +18,7 @@ _EVENTS_AT_ONCE = 1 << 25
 _MOST_SHOTS_AT_ONCE = 1 << 15
 
 
-class Whole:
+class WholeShots:
     def __init__(self, errors: Mechanisms, options: Options) -> None:
         self.model = model = Model(errors)
         self.engine: Paper | Exact | Libra

@@ -65,7 +65,7 @@ class Windowed:
         self._windows: OrderedDict[tuple[object, ...], tuple[Window, MatchingEnsemble | None]] = OrderedDict()
         self._ensembles: dict[tuple[object, ...], list[tuple[Array, MatchingEnsemble]]] = {}
         self._built: OrderedDict[MatchingEnsemble, int] = OrderedDict()
-        first = Run(self, 0).window()
+        first = ShotsInWindows(self, 0).window()
         self.description = f"{first.engine.description}, in windows of {self.length} layers"
         self.chunk = chunk_size(first.size + timeline.num_detectors // 32)
 
@@ -98,7 +98,7 @@ class Windowed:
         return matchers
 
     def verdict(self, packed: Array) -> Verdict:
-        run, doubts = Run(self, len(packed)), [unseen_doubts(self.unseen, len(packed))]
+        run, doubts = ShotsInWindows(self, len(packed)), [unseen_doubts(self.unseen, len(packed))]
         for _, found in self._steps(run, packed):
             doubts.append(found)
             if len(doubts) > 64:
@@ -109,7 +109,7 @@ class Windowed:
         """For one shot."""
         sources, happened = self._sources
         chosen, before = [], 0
-        for final, _ in self._steps(Run(self, 1), packed):
+        for final, _ in self._steps(ShotsInWindows(self, 1), packed):
             chosen.append(sources[before + final.indices.astype(np.int64)])
             before += final.shape[1]
         return np.setxor1d(happened, np.concatenate(chosen))
@@ -124,7 +124,7 @@ class Windowed:
             start += layer.size
         return np.concatenate(sources), errors.source[errors.probability > 0.5]
 
-    def _steps(self, run: "Run", packed: Array) -> Iterator[tuple[Batch, Doubts]]:
+    def _steps(self, run: "ShotsInWindows", packed: Array) -> Iterator[tuple[Batch, Doubts]]:
         order = self.timeline.order
         while not run.done:
             wanted = np.arange(run.start, run.stop) if order is None else order[run.start : run.stop]
@@ -135,7 +135,7 @@ class Windowed:
             yield run.advance(events)
 
 
-class Run:
+class ShotsInWindows:
     """Shots on their way through the windows. `advance` takes their detectors from `start` to `stop`."""
 
     def __init__(self, windowed: Windowed, shots: int) -> None:

@@ -31,7 +31,7 @@ _SMOOTH = 5.0
 
 
 class BeliefEnsemble:
-    """Each member offers its solution, and the lightest that it met in another class."""
+    """Each member gives its solution, and the lightest that it met in another class."""
 
     def __init__(self, model: Model, size: int, seed: int, noise: float = _NOISE, **settings: float) -> None:
         self._model = model

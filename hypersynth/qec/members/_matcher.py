@@ -13,6 +13,7 @@ from hypersynth.core._batch import (
     Batch,
     from_pairs,
     from_ragged,
+    lightest_of_groups,
     offsets,
     product,
     row_of_entries,
@@ -24,7 +25,7 @@ from hypersynth.qec.model._edges import EdgeSplit
 from hypersynth.runtime._jit import kernel
 
 
-class _Tables(NamedTuple):
+class _JoinTables(NamedTuple):
     weights: Array
     link_start: Array  # with link_node and link_edge: the edges from each node to a later node
     link_node: Array
@@ -60,8 +61,7 @@ class MatchingGraph:
 
         # Of parallel edges, a lightest solution only ever needs the lightest.
         edges = split.edges[ends[split.edges, 0] < self.num_nodes]
-        edges = edges[np.lexsort((weights[edges], ends[edges, 1], ends[edges, 0]))]
-        edges = edges[run_starts(ends[edges, 0], ends[edges, 1])]
+        edges = edges[lightest_of_groups(weights[edges], *ends[edges].T)[0]]
         present = np.zeros(len(weights))
         present[edges] = 1
         counts = np.diff(split.parts.indptr)
@@ -72,7 +72,7 @@ class MatchingGraph:
         joins = self._hyperedges[(counts[self._hyperedges] > 1) & (saving[self._hyperedges] > 0)]
         first, second = (split.parts.indices[split.parts.indptr[joins] + step] for step in (0, 1))
         order = np.argsort(first, kind="stable")
-        self._tables = _Tables(
+        self._tables = _JoinTables(
             np.array(weights),
             offsets(np.bincount(ends[edges, 0], minlength=self.num_nodes)),
             ends[edges, 1].astype(np.int32),
@@ -161,7 +161,7 @@ class Matcher:
 
 
 @kernel
-def _join(t: _Tables, start: Array, pairs: Array) -> tuple[Array, Array]:
+def _join(t: _JoinTables, start: Array, pairs: Array) -> tuple[Array, Array]:
     """Row i matched the nodes pairs[start[i]:start[i + 1]], with -1 for the boundary.
 
     Its edges are replaced by hyperedges made of them, greedily by the weight saved. Returns the rows

@@ -86,11 +86,11 @@ class Trace:
 
     def __init__(self) -> None:
         self.base: Batch | None = None
-        self.offers: list[Batch] = []  # changes to the base solution
+        self.changes: list[Batch] = []  # changes to the base solution
         self.others: list[tuple[Batch, Array]] = []  # changes to the answer, and the log odds against each
 
-    def offered(self, changes: Batch) -> None:
-        self.offers.append(changes)
+    def tried(self, changes: Batch) -> None:
+        self.changes.append(changes)
 
     def rivals(self, changes: Batch, gaps: Array) -> None:
         self.others.append((changes, gaps))

@@ -11,9 +11,10 @@ from itertools import combinations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
 from hypersynth.core._batch import Array, Batch, from_pairs, product, row_of_entries, run_leaders, run_starts
+from hypersynth.core._decomposition import component_labels
 from hypersynth.core._hypergraph import class_keys, edge_vertices
 from hypersynth.qec.model._model import Model
 
@@ -110,19 +111,16 @@ class EdgeSplit:
         """A class key per detector, that cancels the observables on a spanning forest of the edges."""
         roots = np.unique(self.component, return_index=True)[1]
         ends = np.r_[self.ends[inner], np.c_[roots, np.full(len(roots), self.boundary)]]
-        order, parent = breadth_first_order(self._adjacency(ends), self.boundary, directed=False)
+        links = sparse.csr_array((np.ones(len(ends)), ends.T), shape=(self.boundary + 1,) * 2)
+        order, parent = breadth_first_order(links, self.boundary, directed=False)
         key_of = dict(zip(map(tuple, self.ends[inner].tolist()), self._keys[inner].tolist(), strict=True))
         gauge = [0] * (self.boundary + 1)
         for child, above in zip(order[1:].tolist(), parent[order[1:]].tolist(), strict=True):
             gauge[child] = gauge[above] ^ key_of.get((min(child, above), max(child, above)), 0)
         return np.array(gauge, np.uint64)
 
-    def _adjacency(self, ends: Array) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), shape=(self.boundary + 1,) * 2)
-
     def _components(self, edges: Array) -> Array:
-        adjacency = self._adjacency(self.ends[edges[self.sizes[edges] == 2]])
-        return connected_components(adjacency, directed=False)[1][:-1].astype(np.int64)
+        return component_labels(self.boundary + 1, *self.ends[edges[self.sizes[edges] == 2]].T)[:-1]
 
     def _bridges(self, small: Array) -> Array:
         """Errors of two detectors that are really two boundary edges, in different graphs.

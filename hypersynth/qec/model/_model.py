@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hypersynth.core._batch import Array, Batch, from_rows, product
+from hypersynth.core._batch import Array, Batch, from_rows, lightest_of_groups, product
 from hypersynth.core._hypergraph import Hypergraph, edge_vertices
 from hypersynth.qec.model._dem import load_dem
 from hypersynth.qec.model._mechanisms import Mechanisms
@@ -35,8 +35,7 @@ class Model:
         with np.errstate(divide="ignore"):  # an odd number of the group happens
             self.probability = -np.expm1(np.bincount(group, np.log1p(-2 * p[used]), len(first))) / 2
         self.inverted = np.bincount(group, likely[used], len(first)) % 2 == 1
-        order = np.lexsort((-p[used], group))
-        likeliest = errors[used[order[np.searchsorted(group[order], np.arange(len(first)))]]]
+        likeliest = errors[used[lightest_of_groups(-p[used], group)[0]]]
         self.source = likeliest.source
         self.flips: Batch = likeliest.observables
         weights = np.maximum(np.log1p(-self.probability) - np.log(self.probability), 0)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hypersynth.core._batch import Array
+from hypersynth.core._checks import as_array
 
 
 def unpack(packed: Array, count: int) -> Array:
@@ -20,10 +21,7 @@ def pack(bits: Array) -> Array:
 
 def as_events(events: Any, name: str, dimensions: int) -> Array:
     """An integer or bool array. Its values are left to `checked_bits` or `checked_bytes`."""
-    try:
-        array = np.asarray(events)
-    except ValueError as error:
-        raise ValueError(f"{name} must be an array, with rows of one length") from error
+    array = as_array(events, name)
     if array.size and array.dtype.kind not in "biu":
         raise TypeError(f"{name} must have an integer or bool dtype, not {array.dtype}")
     if array.ndim != dimensions:

@@ -8,9 +8,9 @@ import uuid
 import warnings
 from collections.abc import Sequence
 
+from hypersynth.qec.sweeps._executors import pack
 from hypersynth.qec.sweeps._jobs import Job
-from hypersynth.qec.sweeps._pools import pack
-from hypersynth.qec.sweeps._sampling import Batch, Outcome, release, run_batch
+from hypersynth.qec.sweeps._sampling import Outcome, ShotRange, release, run_batch
 
 try:
     import distributed
@@ -39,7 +39,7 @@ def connect(address: str) -> distributed.Client:
         ) from error
 
 
-class Cluster:
+class DaskExecutor:
     """Dask itself runs a dead worker's batch again. The client stays open: it belongs to the caller."""
 
     def __init__(self, jobs: Sequence[Job], client: distributed.Client) -> None:
@@ -50,7 +50,7 @@ class Cluster:
         self._jobs, self._client = jobs, client
         self._packed = [pack(job) for job in jobs]
         self._run = uuid.uuid4().hex
-        self._out: dict[distributed.Future, Batch] = {}
+        self._out: dict[distributed.Future, ShotRange] = {}
         self._addresses: list[str] = []
         self._counted_at = -math.inf
         self._warn_at = time.monotonic() + _PATIENCE_SECONDS
@@ -73,12 +73,12 @@ class Cluster:
                 warnings.warn("The Dask scheduler has no workers. Waiting for one to join.", stacklevel=2)
         return max(1, len(self._addresses))
 
-    def submit(self, batch: Batch) -> None:
+    def submit(self, batch: ShotRange) -> None:
         self._check_connection()
         key = f"hypersynth-{uuid.uuid4().hex}"
         self._out[self._client.submit(run_batch, self._run, self._packed[batch.job], batch, key=key)] = batch
 
-    def wait(self) -> list[tuple[Batch, Outcome]]:
+    def wait(self) -> list[tuple[ShotRange, Outcome]]:
         self._check_connection()
         with self._client.as_current(), contextlib.suppress(TimeoutError, concurrent.futures.CancelledError):
             distributed.wait(list(self._out), timeout=_RECOUNT_SECONDS, return_when="FIRST_COMPLETED")

@@ -10,9 +10,9 @@ import sinter
 from tqdm import tqdm
 
 from hypersynth.core._checks import as_count
+from hypersynth.qec.sweeps._executors import Executor, LocalProcesses, ThisProcess
 from hypersynth.qec.sweeps._jobs import Job, make_jobs
 from hypersynth.qec.sweeps._journal import open_journal
-from hypersynth.qec.sweeps._pools import LocalProcesses, Pool, ThisProcess
 from hypersynth.qec.sweeps._tally import Tally
 
 
@@ -72,13 +72,13 @@ def collect(
     seed = secrets.randbits(63) if seed is None else int(seed)
 
     with (
-        contextlib.closing(_open_pool(jobs, client, processes or 1)) as pool,
+        contextlib.closing(_open_executor(jobs, client, processes or 1)) as executor,
         open_journal(save_resume_filepath) as (saved, save),
     ):
         by_id = {row.strong_id: row for row in saved}
         tallies = [Tally(index, job, by_id, seed) for index, job in enumerate(jobs)]
         with _progress_bar(tallies, shown=print_progress) as bar:
-            for tally, rows in _run(tallies, pool):
+            for tally, rows in _run(tallies, executor):
                 save(rows)
                 status = _status(tally)
                 if print_progress:
@@ -89,30 +89,30 @@ def collect(
     return [total for tally in tallies for total in tally.totals.values()]
 
 
-def _open_pool(jobs: Sequence[Job], client: Any, processes: int) -> Pool:
+def _open_executor(jobs: Sequence[Job], client: Any, processes: int) -> Executor:
     if client is not None:
-        from hypersynth.qec.sweeps._cluster import Cluster
+        from hypersynth.qec.sweeps._cluster import DaskExecutor
 
-        return Cluster(jobs, client)
+        return DaskExecutor(jobs, client)
     return ThisProcess(jobs) if processes == 1 else LocalProcesses(jobs, processes)
 
 
-def _run(tallies: Sequence[Tally], pool: Pool) -> Iterator[tuple[Tally, list[sinter.TaskStats]]]:
+def _run(tallies: Sequence[Tally], executor: Executor) -> Iterator[tuple[Tally, list[sinter.TaskStats]]]:
     """Keeps every worker busy with the first job that needs shots, and yields rows as they come to count."""
     planning = running = 0
     while True:
-        workers = pool.workers
+        workers = executor.workers
         while running < workers and planning < len(tallies):
             if tallies[planning].fully_planned:
                 planning += 1
             elif batch := tallies[planning].plan(workers):
-                pool.submit(batch)
+                executor.submit(batch)
                 running += 1
             else:
                 break
         if all(tally.done for tally in reversed(tallies)):
             return
-        for batch, outcome in pool.wait():
+        for batch, outcome in executor.wait():
             running -= 1
             if rows := tallies[batch.job].receive(batch, outcome):
                 yield tallies[batch.job], rows

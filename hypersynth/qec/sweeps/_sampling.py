@@ -29,7 +29,7 @@ _ABANDONED_SECONDS = 120
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class ShotRange:
     """Shots `start` to `stop` of the sequence that `seed` gives to job number `job`."""
 
     job: int
@@ -79,7 +79,7 @@ class Runner:
         self._built: dict[str, Callable[[Bytes], Bytes]] = {}
         self._paper: PaperDecoder | None = None
 
-    def run(self, batch: Batch) -> Outcome:
+    def run(self, batch: ShotRange) -> Outcome:
         task = self._job.task
         variants = {name: key for name in batch.decoders if (key := self._variant(name))}
         others = [name for name in batch.decoders if name not in variants]
@@ -168,7 +168,7 @@ _held: dict[str, _Held] = {}
 _lock = threading.Lock()
 
 
-def run_batch(run: str, load_job: Callable[[], Job], batch: Batch) -> Outcome:
+def run_batch(run: str, load_job: Callable[[], Job], batch: ShotRange) -> Outcome:
     with _lock:
         idle_since = time.monotonic() - _ABANDONED_SECONDS
         for other in [key for key, held in _held.items() if key != run and held.last_used < idle_since]:

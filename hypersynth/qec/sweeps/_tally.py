@@ -15,7 +15,7 @@ import numpy as np
 import sinter
 
 from hypersynth.qec.sweeps._jobs import CORRELATED, Job
-from hypersynth.qec.sweeps._sampling import BLOCK, Batch, Outcome
+from hypersynth.qec.sweeps._sampling import BLOCK, Outcome, ShotRange
 
 # Keys of a row's custom counts. Both add up, so they stay true through `sinter combine`.
 SHOTS_OF_SEED = "shots_of_seed="
@@ -47,8 +47,8 @@ class Tally:
                 if match := re.fullmatch(rf"{SHOTS_OF_SEED}(\d+)", key):
                     self._reached[int(match[1])][name] = count
 
-        self._out: collections.deque[Batch] = collections.deque()
-        self._arrived: dict[Batch, Outcome] = {}
+        self._out: collections.deque[ShotRange] = collections.deque()
+        self._arrived: dict[ShotRange, Outcome] = {}
         self._speed: dict[tuple[str, ...], tuple[int, float]] = {}  # last batch's shots and seconds
         self._began: float | None = None
         self._most_shots = min(
@@ -75,7 +75,7 @@ class Tally:
         errors = min(total.errors for total in self.totals.values()) / max(1, self._max_errors)
         return min(1.0, max(shots, errors))
 
-    def plan(self, workers: int) -> Batch | None:
+    def plan(self, workers: int) -> ShotRange | None:
         """The next batch, or None if there is none for now."""
         found = self._next_range()
         if found is None or len(self._out) >= _MOST_WAITING_PER_WORKER * workers:
@@ -84,14 +84,14 @@ class Tally:
         size = self._batch_size(names, room if catching_up else min(room, self._shots_to_go()), workers)
         if size > BLOCK:
             size -= (start + size) % BLOCK
-        batch = Batch(self._index, seed, start, start + int(min(size, room)), names, catching_up)
+        batch = ShotRange(self._index, seed, start, start + int(min(size, room)), names, catching_up)
         for name in names:
             self._planned[name] += batch.shots
             self._reached[seed][name] = batch.stop
         self._out.append(batch)
         return batch
 
-    def receive(self, batch: Batch, outcome: Outcome) -> list[sinter.TaskStats]:
+    def receive(self, batch: ShotRange, outcome: Outcome) -> list[sinter.TaskStats]:
         """Takes a result, and returns the rows that count from now on."""
         self._speed[batch.decoders] = batch.shots, sum(verdicts.seconds for verdicts in outcome.values())
         self._arrived[batch] = outcome
@@ -141,7 +141,7 @@ class Tally:
         # A decoder's fixed cost per call may exceed the time wanted, and smaller batches would not help.
         return max(first, int(min(wanted * rate, share, 8 * shots, self._most_shots)))
 
-    def _count(self, batch: Batch, outcome: Outcome) -> list[sinter.TaskStats]:
+    def _count(self, batch: ShotRange, outcome: Outcome) -> list[sinter.TaskStats]:
         errors = {name: np.flatnonzero(np.unpackbits(outcome[name].errors)) for name in batch.decoders}
         shots = batch.shots if batch.catching_up else self._shots_needed(batch, errors)
         if shots == 0:
@@ -164,7 +164,7 @@ class Tally:
             rows.append(row)
         return rows
 
-    def _shots_needed(self, batch: Batch, errors: Mapping[str, np.ndarray]) -> int:
+    def _shots_needed(self, batch: ShotRange, errors: Mapping[str, np.ndarray]) -> int:
         """Ends on the very shot that completes the errors, so batch sizes leave no trace in the totals."""
         needed = 0
         for total in self._unfinished():

@@ -120,11 +120,13 @@ def test_a_colour_code_gets_belief_members_and_beats_matching():
         "color_code:memory_xyz", distance=5, rounds=3, after_clifford_depolarization=0.004
     )
     dem = circuit.detector_error_model()
-    events, flips = circuit.compile_detector_sampler(seed=2).sample(500, separate_observables=True)
+    events, flips = circuit.compile_detector_sampler(seed=2).sample(2000, separate_observables=True)
     decoder = LibraDecoder(dem)
     assert "belief propagation" in decoder.members_description
     check_errors(dem, decoder, events[:10])
-    assert mistakes(decoder.decode_batch(events), flips) < 0.5 * mistakes(np.zeros_like(flips), flips)
+    split = circuit.detector_error_model(decompose_errors=True, ignore_decomposition_failures=True)
+    matched = pymatching.Matching.from_detector_error_model(split).decode_batch(events)
+    assert mistakes(decoder.decode_batch(events), flips) < 0.7 * mistakes(matched, flips)
     with pytest.raises(ValueError, match="do not split"):
         LibraDecoder(dem, preset="paper")
 

@@ -127,7 +127,9 @@ def test_the_published_list_of_awkward_models(data):
         try:
             decoder = LibraDecoder(dem, **settings)
         except ValueError as error:
-            assert "preset 'paper' needs complementary matching" in str(error)
+            assert settings.get("preset") == "paper" and "preset 'paper' needs complementary matching" in str(
+                error
+            )
             continue
         for fired, expected in case["shots"]:
             shot = np.isin(np.arange(dem.num_detectors), fired)

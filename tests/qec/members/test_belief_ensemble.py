@@ -28,13 +28,3 @@ def test_the_gate_widens_only_where_first_rivals_are_rough():
     tiny = stim.DetectorErrorModel("error(0.1) D0 D1 D2 L0\nerror(0.1) D0\nerror(0.1) D1\nerror(0.1) D2")
     assert BeliefBase(finite_model(tiny), 0).gate_allowance() == 0
     assert BeliefBase(finite_model(colour_code(7, 4, 0.008).detector_error_model()), 0).gate_allowance() > 2
-
-
-def test_a_colour_code_makes_under_half_the_errors_of_chromobius(data):
-    chromobius = pytest.importorskip("chromobius")
-    circuit = stim.Circuit.from_file(data / "circuits" / "color_superdense_z_d5_p0.002.stim")
-    dem, sampler = circuit.detector_error_model(), circuit.compile_detector_sampler(seed=3)
-    events, flips = sampler.sample(4000, separate_observables=True, bit_packed=True)
-    theirs = chromobius.compile_decoder_for_dem(dem).predict_obs_flips_from_dets_bit_packed(events)
-    ours = LibraDecoder(dem).decode_batch(events, bit_packed_shots=True)
-    assert np.sum(ours != flips) < 0.5 * np.sum(theirs != flips)

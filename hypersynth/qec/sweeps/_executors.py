@@ -13,22 +13,22 @@ from typing import Protocol
 import cloudpickle
 
 from hypersynth.qec.sweeps._jobs import Job
-from hypersynth.qec.sweeps._sampling import Batch, Outcome, release, run_batch
+from hypersynth.qec.sweeps._sampling import Outcome, ShotRange, release, run_batch
 from hypersynth.runtime._workers import Workers
 
 # A batch that has killed this many workers is the cause, not a victim.
 _MOST_DEATHS = 3
 
 
-class Pool(Protocol):
+class Executor(Protocol):
     """Runs batches, one per worker at a time. Each comes back exactly once, or `wait` raises."""
 
     @property
     def workers(self) -> int: ...
 
-    def submit(self, batch: Batch) -> None: ...
+    def submit(self, batch: ShotRange) -> None: ...
 
-    def wait(self) -> list[tuple[Batch, Outcome]]:
+    def wait(self) -> list[tuple[ShotRange, Outcome]]:
         """The batches that have finished; there may be none yet."""
 
     def close(self) -> None: ...
@@ -56,10 +56,10 @@ class ThisProcess:
         self._jobs = jobs
         self._run = uuid.uuid4().hex
 
-    def submit(self, batch: Batch) -> None:
+    def submit(self, batch: ShotRange) -> None:
         self._batch = batch
 
-    def wait(self) -> list[tuple[Batch, Outcome]]:
+    def wait(self) -> list[tuple[ShotRange, Outcome]]:
         return [(self._batch, run_batch(self._run, lambda: self._jobs[self._batch.job], self._batch))]
 
     def close(self) -> None:
@@ -74,16 +74,16 @@ class LocalProcesses:
         self._jobs = jobs
         self._packed = [pack(job) for job in jobs]
         self._idle = [Workers(str, ("local",), 1) for _ in range(workers)]  # each holds the run's name
-        self._busy: dict[futures.Future[list[Outcome | Exception]], tuple[Workers, Batch]] = {}
+        self._busy: dict[futures.Future[list[Outcome | Exception]], tuple[Workers, ShotRange]] = {}
         self._threads = futures.ThreadPoolExecutor(workers)
-        self._deaths: Counter[Batch] = Counter()
+        self._deaths: Counter[ShotRange] = Counter()
 
-    def submit(self, batch: Batch) -> None:
+    def submit(self, batch: ShotRange) -> None:
         worker = self._idle.pop()
         replies = worker.map(_run_or_fail, [(self._packed[batch.job], batch)])
         self._busy[self._threads.submit(lambda: list(replies))] = worker, batch
 
-    def wait(self) -> list[tuple[Batch, Outcome]]:
+    def wait(self) -> list[tuple[ShotRange, Outcome]]:
         finished = []
         for future in futures.wait(self._busy, return_when=futures.FIRST_COMPLETED).done:
             worker, batch = self._busy.pop(future)
@@ -108,7 +108,7 @@ class LocalProcesses:
             running = futures.wait(running, timeout=0.05).not_done
         self._threads.shutdown(wait=False)
 
-    def _retry(self, batch: Batch, death: RuntimeError) -> None:
+    def _retry(self, batch: ShotRange, death: RuntimeError) -> None:
         self._deaths[batch] += 1
         if self._deaths[batch] >= _MOST_DEATHS:
             raise RuntimeError(
@@ -118,7 +118,7 @@ class LocalProcesses:
         self.submit(batch)
 
 
-def _run_or_fail(run: str, order: tuple[Callable[[], Job], Batch]) -> Outcome | Exception:
+def _run_or_fail(run: str, order: tuple[Callable[[], Job], ShotRange]) -> Outcome | Exception:
     """Returns a decoder's exception as a value, so that it is not taken for the worker's death."""
     try:
         return run_batch(run, *order)
