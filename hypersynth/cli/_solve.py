@@ -14,7 +14,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--syndrome", required=True, metavar="FILE", help="vertex labels, separated by white space or commas"
     )
-    parser.add_argument("--format", help="alist, mtx, hif or hmetis (default: detected)")
+    parser.add_argument("--format", help="alist, alist-rows, mtx, hif or hmetis (default: detected)")
     _arguments.add_solver_arguments(parser)
 
 

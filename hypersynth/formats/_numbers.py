@@ -37,7 +37,12 @@ def whole_number(cell: str) -> int | None:
 
 
 def parse_weights(
-    text: Text, cells: Sequence[tuple[int, str]], *, decimal: str | None = None, semicolons: bool = False
+    text: Text,
+    cells: Sequence[tuple[int, str]],
+    *,
+    decimal: str | None = None,
+    semicolons: bool = False,
+    advice: str = "Set the option `decimal` to '.' or ','.",
 ) -> list[float]:
     """Reads a column of (line, cell) pairs with one decimal mark throughout. Integers stay `int`.
 
@@ -45,7 +50,7 @@ def parse_weights(
     """
     if decimal != "," and not semicolons and all(_PLAIN.fullmatch(cell) for _, cell in cells):
         return [float(cell) if "." in cell else int(cell) for _, cell in cells]  # the usual case, quickly
-    mark = decimal or _find_decimal_mark(text, cells, semicolons)
+    mark = decimal or _find_decimal_mark(text, cells, semicolons, advice)
     dropped = str.maketrans("", "", " '" + ("," if mark == "." else "."))
     weights: list[float] = []
     for line, cell in cells:
@@ -71,7 +76,7 @@ def _possible_marks(cell: str) -> list[str]:
     return [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(cell)]
 
 
-def _find_decimal_mark(text: Text, cells: Sequence[tuple[int, str]], semicolons: bool) -> str:
+def _find_decimal_mark(text: Text, cells: Sequence[tuple[int, str]], semicolons: bool, advice: str) -> str:
     proofs: dict[str, tuple[int, str]] = {}
     doubts: dict[str, tuple[int, str]] = {}  # cells such as 1,234, by the mark that they hold
     for line, cell in cells:
@@ -92,8 +97,6 @@ def _find_decimal_mark(text: Text, cells: Sequence[tuple[int, str]], semicolons:
     for doubted, (line, cell) in doubts.items():
         if doubted != mark and (doubted == "." or not proofs):
             raise text.error(
-                line,
-                f"the {doubted!r} in {excerpt(cell)} may mark decimals or thousands. "
-                "Set the option `decimal` to '.' or ','.",
+                line, f"the {doubted!r} in {excerpt(cell)} may mark decimals or thousands. {advice}"
             )
     return mark

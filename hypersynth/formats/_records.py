@@ -1,11 +1,23 @@
 """Lines of numbers under a header of counts, as Gset, alist, Matrix Market and hMETIS have them."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from hypersynth.formats._numbers import is_number, whole_number
 from hypersynth.formats._text import Text, excerpt
+
+MAX_TITLE_LINES = 20
+
+_DIMACS_COMMENT = re.compile(r"[cC](?![a-zA-Z0-9])")
+_PROBLEMS = {
+    **dict.fromkeys(("edge", "edges", "col"), "a graph, which `read_graph` and `hypersynth maxcut` take"),
+    "qubo": "a QUBO in qbsolv's format, which `read_qubo` and `hypersynth qubo` take",
+    "cnf": "a CNF formula. If its clauses are XOR clauses, `read_xor_cnf` takes it",
+    "wcnf": "a weighted CNF formula, which no reader here takes",
+    **dict.fromkeys(("sp", "max", "min", "asn"), "a directed network, which no reader here takes"),
+}
 
 
 class Record(NamedTuple):
@@ -30,6 +42,27 @@ def records(text: Text) -> Iterator[Record]:
     """The lines from the header on, without comments, blank lines or titles."""
     split = (Record(number, split_fields(line)) for number, line in text.data_lines())
     return itertools.dropwhile(lambda record: is_title(record.fields), (r for r in split if r.fields))
+
+
+def dimacs_records(text: Text) -> Iterator[Record] | None:
+    """The lines from DIMACS's problem line 'p KIND ...' on, without comments, or None if there is none."""
+    split = (Record(number, split_fields(line)) for number, line in text.data_lines())
+    lines = (record for record in split if record.fields and not _DIMACS_COMMENT.match(record.fields[0]))
+    for record in itertools.islice(lines, MAX_TITLE_LINES):
+        first, *rest = record.fields
+        if first.lower() == "p" and len(rest) > 2 and not is_number(rest[0]) and is_number(rest[-1]):
+            return itertools.chain([record], lines)
+        if is_number(first):
+            break
+    return None
+
+
+def refuse_other_problem(text: Text, wanted: str) -> None:
+    """Says what a file is, if its problem line names a known kind other than the one wanted."""
+    for line, fields in itertools.islice(dimacs_records(text) or (), 1):
+        kind = fields[1].lower()
+        if kind in _PROBLEMS and _PROBLEMS[kind] != _PROBLEMS.get(wanted):
+            raise text.error(line, f"'p {fields[1]}' starts {_PROBLEMS[kind]}.")
 
 
 class Records:
@@ -80,9 +113,24 @@ class Records:
             raise self.text.error(line, f"{count:,} {what} are over the limit of {limit:,}.")
         return count
 
-    def index(self, line: int, field: str, what: str, count: int) -> int:
+    def index(self, line: int, field: str, what: str, count: int, first: int = 1) -> int:
         index = whole_number(field)
-        if index is None or not 1 <= index <= count:
-            message = f"{what} {excerpt(field)} is not a whole number from 1 to the header's {count}."
-            raise self.text.error(line, message)
+        if index is None or not first <= index < first + count:
+            last = f"the header's {count}" if first else f"{count - 1}, as the header's {count} count from 0"
+            raise self.text.error(
+                line, f"{what} {excerpt(field)} is not a whole number from {first} to {last}."
+            )
         return index
+
+    def pairs(self, rows: list[Record], what: str, count: int, first: int = 1) -> list[tuple[int, int]]:
+        """The first two fields of each row. They count from `first`, unless only the other start fits."""
+        numbers = {
+            field: whole_number(field) for field in {field for row in rows for field in row.fields[:2]}
+        }
+        lowest, highest = (end in numbers.values() for end in (0, count))
+        first = int(highest) if lowest != highest else first
+        if not all(number is not None and first <= number < first + count for number in numbers.values()):
+            for line, (u, v, *_) in rows:  # only to name the first fault
+                self.index(line, u, what, count, first)
+                self.index(line, v, what, count, first)
+        return [(numbers[fields[0]] or 0, numbers[fields[1]] or 0) for _, fields in rows]

@@ -5,6 +5,7 @@ import gzip
 import io
 import os
 import re
+import unicodedata
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -33,6 +34,7 @@ _BYTE_ORDER_MARKS = (
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 256)
 }
+_LOOK_ALIKES = str.maketrans("\xa0\u2007\u2009\u202f", "    ", "\xad\u200b\u200e\u200f\u2060")
 _ARCHIVES = {b"PK\x03\x04": "a zip archive or a workbook", b"\xfd7zXZ": "an xz archive"}
 
 
@@ -45,6 +47,14 @@ class Text:
 
     def error(self, line: int | None, message: str) -> ValueError:
         return ValueError(f"{self.name}, line {line}: {message}" if line else f"{self.name}: {message}")
+
+    def warn(self, line: int | None, message: str) -> None:
+        warnings.warn(str(self.error(line, message)), stacklevel=4)
+
+    def has_semicolons(self) -> bool:
+        """Whether they separate the last line's fields, as they do where decimals take a comma."""
+        tail = Text(self.name, self.content[-4096:])
+        return any(";" in line for _, line in list(tail.data_lines())[-1:])
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, stripped, each with its number from 1."""
@@ -62,22 +72,23 @@ class Text:
                 yield number, line[: comment.start()].rstrip() if comment else line
 
 
-def read_text(path: FilePath, encoding: str | None = None) -> Text:
+def read_text(path: FilePath, encoding: str | None = None, most_bytes: int = MAX_BYTES) -> Text:
     """Reads a file or a pipe once, unpacking gzip and detecting the encoding."""
     name = os.fspath(path)
     data = bytearray()
     with open(name, "rb") as file:
         while block := file.read(_BLOCK):
             data += block
-            if len(data) > MAX_BYTES:
-                raise ValueError(f"{name}: the file is over the limit of {MAX_BYTES >> 20} MiB.")
+            if len(data) > most_bytes:
+                raise ValueError(f"{name}: the file is over the limit of {most_bytes >> 20} MiB.")
     if data.startswith(b"\x1f\x8b"):
-        data = _unpack(name, data)
+        data = _unpack(name, data, most_bytes)
     for signature, kind in _ARCHIVES.items():
         if data.startswith(signature):
             raise ValueError(f"{name}: this is {kind}. Unpack it, or save it as text.")
 
     content = _decode(name, data, encoding)
+    del data
     # Old Windows tools end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
     content = content.rstrip("\x1a").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
     text = Text(name, content)
@@ -103,19 +114,24 @@ def extension(path: FilePath) -> str:
     return PurePath(os.fspath(path).lower().removesuffix(".gz")).suffix
 
 
+def label_key(label: str) -> str:
+    """What the spellings of a label that look alike share: accents, spaces and invisible marks may differ."""
+    return label if label.isascii() else unicodedata.normalize("NFC", label.translate(_LOOK_ALIKES))
+
+
 def excerpt(value: object) -> str:
     """A value as an error message shows it: quoted, and cut short if it is long."""
     shown = repr(value)
     return shown if len(shown) <= 60 else shown[:57] + "..."
 
 
-def _unpack(name: str, packed: bytearray) -> bytearray:
+def _unpack(name: str, packed: bytearray, most_bytes: int) -> bytearray:
     # Measure first and keep nothing, so that refusing a huge file takes no memory.
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(packed)) as file:
             while file.read(_BLOCK):
-                if file.tell() > MAX_BYTES:
-                    raise ValueError(f"{name}: the file unpacks to over the limit of {MAX_BYTES >> 20} MiB.")
+                if file.tell() > most_bytes:
+                    raise ValueError(f"{name}: the file unpacks to over the limit of {most_bytes >> 20} MiB.")
             file.rewind()
             return bytearray(file.read())
     except (OSError, EOFError, zlib.error) as error:

@@ -1,5 +1,7 @@
 """Problems that are parity problems in disguise, each in its own terms. See docs/optimisation.md."""
 
+from hypersynth.formats._qubo import read_qubo
+from hypersynth.formats._xor_cnf import read_xor_cnf
 from hypersynth.formats.graphs._graph_files import read_graph
 from hypersynth.formats.hypergraphs._hypergraph_files import read_hypergraph, write_hypergraph
 from hypersynth.formats.hypergraphs._syndrome import read_syndrome
@@ -29,7 +31,9 @@ __all__ = [
     "qubo",
     "read_graph",
     "read_hypergraph",
+    "read_qubo",
     "read_syndrome",
+    "read_xor_cnf",
     "t_join",
     "write_hypergraph",
     "xorsat",

@@ -52,6 +52,7 @@ SAVED_TRAILS = {
     "R row names": '"a" "b" "cost"\n"1" Zürich Bern 3.5\n"2" Bern "Old Mill" 1250.25\n"3" Bern Zürich -2\n',
     "no header": "Zürich,Bern,3.5\nBern,Old Mill,1250.25\nBern,Zürich,-2\n",
     "cell of several lines": TRAILS.replace(",a,", ',"steep\n\n# and wet",'),
+    "no-break space": TRAILS.replace("Bern,Zürich", "Bern\u200b,Zürich\xa0"),
     "decomposed accent": TRAILS.replace("Bern,Zürich", "Bern,Zu\u0308rich"),
 }
 
@@ -162,6 +163,20 @@ def test_options_settle_what_is_ambiguous(read):
         ("u,v,weight\na,b,1\n#tag,b,1\n", "line 3: this may be a comment"),
         ('u,v,weight\na,"b,1\nc,d,1\n', "line 2.*quotes"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 1\n", "read_hypergraph"),
+        ("c x\np cnf 3 1\nx1 2 3 0\n", "line 2.*read_xor_cnf"),
+        ("p qubo 0 2 1 1\n0 0 1\n0 1 1\n", "line 1.*read_qubo"),
+        ("p sp 2 1\na 1 2 5\n", "line 1.*directed network"),
+        ("3 3\n1 1 -2\n1 3 4\n3 3 -1\n", "diagonal.*QUBO"),
+        ("0 1 0\n1 0 1\n0 1 0\n", "line 1.*3 by 3 adjacency matrix"),
+        ("0 4\n4 0\n", "2 by 2 adjacency matrix"),
+        ("a;b;c\n1;2;3\n2;5;7\n3;7;1\n", "line 2.*adjacency matrix"),
+        (",x,y\nx,,2\ny,2,0\n", "2 by 2 adjacency matrix"),
+        ("0,1,2,3\n0,1,1,0\n1,0,0,1\n1,0,0,1\n0,1,1,0\n", "4 by 4 adjacency matrix"),
+        ("source,cost\na,1\nb,2\n", "line 1.*source or target is missing"),
+        ("source,weight,year\na,1,1999\n", "line 1.*source or target is missing"),
+        ("to,year,weight\na,1999,1\n", "line 1.*source or target is missing"),
+        ("u,v,weight,year\n1,2,4,2020\n2,3,2021\n", "line 3: this row has 3 cells"),
+        ("from,to,colour\na,b,red\nb,blue\n", "line 3: this row has 2 cells"),
         ("*Vertices 2\n*Edges\n1 2\n", "not a Gset file"),
         (b"PK\x03\x04...", "workbook"),
         (gzip.compress(b"1 2 3\n" * 99, mtime=0)[:-9], "cut short"),
@@ -182,6 +197,42 @@ def test_what_is_left_out_and_might_count_is_told(read):
     with warnings.catch_warnings(action="error"):
         read(table, weight=False)
         read("from,to,road\na,b,A1\n")
+
+
+def test_tables_that_only_resemble_a_slip_are_read(read):
+    with warnings.catch_warnings(action="error"):
+        assert edges(read("u,v,weight,year\n1,2,4,2020\n2,3,5,\n")) == [(1, 2, 4), (2, 3, 5)]
+        assert edges(read("u,v,weight,note\n1,2,4,wet\n2,3,5\n")) == [(1, 2, 4), (2, 3, 5)]
+        assert edges(read("source,sink,weight\na,b,2\n")) == [("a", "b", 2)]
+        assert edges(read("1 2\n2 3\n")) == [(1, 2, 1), (2, 3, 1)]
+        assert len(edges(read("1 2 3\n2 3 1\n3 1 2\n", format="edgelist"))) == 3
+        assert len(edges(read("u v w\n1 2 3\n2 3 1\n3 1 2\n"))) == 3
+        assert len(edges(read("3 3\n1 1 -2\n1 3 4\n3 3 -1\n", format="gset"))) == 3
+    assert list(read("from,to\nOld\xa0Mill,a\nOld Mill,b\nNew\xa0Mill,b\n")) == [
+        "Old Mill",
+        "a",
+        "b",
+        "New\xa0Mill",
+    ]
+
+
+def test_gset_files_may_count_from_zero(read):
+    graph = read("4 2\n0 1 5\n1 2 -1\n")
+    assert (list(graph), edges(graph)) == ([0, 1, 2, 3], [(0, 1, 5), (1, 2, -1)])
+
+
+def test_edges_in_both_directions_count_once_in_dimacs_and_are_told_elsewhere(read):
+    for count in (2, 4):
+        assert edges(read(f"p edge 3 {count}\ne 1 2 7\ne 3 2 1\ne 2 1 7\ne 2 3 1\n")) == [
+            (1, 2, 7),
+            (2, 3, 1),
+        ]
+    with pytest.warns(UserWarning, match="1 edge.* listed twice"):
+        assert len(edges(read("p edge 3 3\ne 1 2\ne 2 1\ne 2 3\n"))) == 3
+    with pytest.warns(UserWarning, match="both directions"):
+        assert len(edges(read("a b\nb a\nb c\nc b\n"))) == 4
+    with pytest.warns(UserWarning, match="line 2: the weights of nodes are ignored"):
+        assert edges(read("p edge 2 1\nn 1 5\nn 2 8\ne 1 2\n")) == [(1, 2, 1)]
 
 
 def test_an_unknown_column_is_refused_with_the_choices(read):

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hypersynth import Hypergraph
-from hypersynth.generic import read_graph, read_hypergraph, read_syndrome
+from hypersynth.generic import read_graph, read_hypergraph, read_qubo, read_syndrome, read_xor_cnf
 from hypersynth.qec.shots._shot_files import read_shots
 
 LONG_RUN = int(os.environ.get("HYPERSYNTH_FUZZ", 0))
@@ -33,6 +33,9 @@ SAMPLES = {
     "dense.mtx": b"%%MatrixMarket matrix array integer general\n2 1\n1\n0\n",
     "g.hgr": b"2 2 11\n5 1 2\n3 2\n1\n1\n",
     "g.hif": HIF,
+    "q.qubo": b"c x\np qubo 0 2 1 1\n0 0 -1\n0 1 2.5\n",
+    "q.sparse": b"2 2\n1 1 -1\n1 2 3\n",
+    "x.cnf": b"p cnf 3 2\nx1 -2 0\n3 0\n",
     "s.syndrome": b'1, "a b" # c\n2',
     "s.01": b"0100000011\n0000000000\n",
     "s.hits": b"1,9\n\n3\n",
@@ -58,6 +61,8 @@ def read(path):
         assert all(abs(weight) < float("inf") for *_, weight in graph.edges(data="weight"))
     elif kind in ("alist", "mtx", "hgr", "hif"):
         read_hypergraph(path)
+    elif kind in ("qubo", "sparse", "cnf"):
+        (read_xor_cnf if kind == "cnf" else read_qubo)(path)
     elif kind == "syndrome":
         assert set(read_syndrome(path, LABELS)) <= set(LABELS.vertices)
     else:

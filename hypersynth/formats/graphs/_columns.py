@@ -1,7 +1,6 @@
 """Which columns of a table hold each edge's two ends and its weight."""
 
 import re
-import warnings
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,6 +25,7 @@ _END_NAMES = (
     ("u", "v"),
     ("i", "j"),
 )
+_PLAINLY_ENDS = 11  # the names after these have other uses too
 WEIGHT_NAMES = {"weight", "weights", "distance", "cost", "length", "sign"}
 _AMOUNT = re.compile(r"\W{0,3}+\d[\d.,' ]*+\D{0,12}")  # a number with a currency sign or a unit
 _ROW_NUMBER_NAMES = {"", "id", "edgeid", "index", "key", "row", "unnamed0"}
@@ -86,6 +86,8 @@ class ColumnFinder:
                 self.line,
                 f"the two nodes and the weight each need a column of their own, out of {self._list()}.",
             )
+        if columns.source is None and columns.target is None and not _named_ends(self.keys):
+            self._question_ends(source, target)
         if columns.weight is None:
             weight = self._default_weight([c for c in free if c not in (source, target)])
         return source, target, weight
@@ -95,11 +97,26 @@ class ColumnFinder:
         for column in range(len(self.names)):
             cells = [] if column in (source, target) or self._is_row_number(column) else self.cells(column)
             if cells and 2 * sum(bool(_AMOUNT.fullmatch(cell)) for cell in cells) > len(cells):
-                warnings.warn(
-                    f"{self.text.name}: every edge weighs 1. The column {self._list([column])} is not used, "
-                    "because its cells are not plain numbers.",
-                    stacklevel=4,
+                unused = (
+                    f"The column {self._list([column])} is not used, because its cells are not plain numbers."
                 )
+                self.text.warn(None, f"every edge weighs 1. {unused}")
+
+    def _question_ends(self, source: int, target: int) -> None:
+        """Where the column of one end was lost, the next one must not take its place."""
+        first, second = self.keys[source], self.keys[target]
+        firsts, seconds = ({names[end] for names in _END_NAMES[:_PLAINLY_ENDS]} for end in (0, 1))
+        named = first in firsts or second in seconds
+        numeric = [all(map(is_number, self.cells(column))) for column in (source, target)]
+        advice = f"The columns are {self._list()}: name the two with the options `source` and `target`."
+        if (
+            {first, second} & WEIGHT_NAMES
+            or (first in seconds and second not in firsts)
+            or (named and WEIGHT_NAMES & set(self.keys[source:target]))
+        ):
+            raise self.text.error(self.line, f"the column of the source or target is missing. {advice}")
+        if named and numeric[0] != numeric[1]:
+            self.text.warn(self.line, f"{self._list([source, target])} were taken for the nodes. {advice}")
 
     def _find(self, wanted: str | int | None) -> int | None:
         if wanted is None or wanted is False:

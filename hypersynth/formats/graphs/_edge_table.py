@@ -1,30 +1,30 @@
 """Edge lists and CSV: which rows are titles, which is the header, and which are edges."""
 
 import re
-import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Hashable
 
 from hypersynth.formats._numbers import is_number, parse_weights, whole_number
-from hypersynth.formats._records import Record
-from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt
+from hypersynth.formats._records import MAX_TITLE_LINES, Record
+from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt, label_key
 from hypersynth.formats.graphs._columns import WEIGHT_NAMES, ColumnFinder, Columns, name_key, names_both_ends
+from hypersynth.formats.graphs._doubts import refuse_matrix, refuse_short_rows
 from hypersynth.formats.graphs._table import Table, split_table
 
-_MAX_TITLE_ROWS = 20
 _MISSING_VALUES = {"nan", "na", "n/a", "null", "none"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 
 
 def read_edge_table(
-    text: Text, columns: Columns, decimal: str | None
+    text: Text, columns: Columns, decimal: str | None, surely_edges: bool
 ) -> tuple[list[Hashable], list[tuple[Hashable, Hashable]], list[float] | None]:
     """Returns the nodes, the ends of each edge, and the weights if the file has any."""
     table = split_table(text)
     if not any(len(row.fields) > 1 for row in table.rows):
         line = table.rows[0].line if table.rows else None
         raise text.error(line, "found no edges. Each needs a line with two nodes.")
+    if not surely_edges:
+        refuse_matrix(text, table.rows)
     header, rows = _separate_header(text, table, columns)
     width = len(header.fields) if header else max(2, _usual_width(rows))
     if header and rows and all(len(row.fields) == width + 1 for row in rows) and _counts_up(rows):
@@ -35,19 +35,21 @@ def read_edge_table(
             hint = "Quote a cell that holds the delimiter, and start a comment with '# '."
             raise text.error(line, f"this row has {len(cells)} cells, but {others} {width}. {hint}")
 
-    layout = ColumnFinder(text, header, rows, width)
-    source, target, weight = layout.choose(columns)
+    finder = ColumnFinder(text, header, rows, width)
+    source, target, weight = finder.choose(columns)
     _refuse_rows_taken_for_comments(text, table, rows, width)
-    sources, targets = layout.cells(source), layout.cells(target)
+    sources, targets = finder.cells(source), finder.cells(target)
     labels = _labels(text, rows, sources, targets)
-    if header is None:
+    if header is not None:
+        refuse_short_rows(text, table, header, [row for row in rows if len(row.fields) > (weight or 0)])
+    else:
         _question_titles(text, table.rows[: -len(rows)], labels, width)
     ends = [(labels[u], labels[v]) for u, v in zip(sources, targets, strict=True)]
     if weight is None:
         if columns.weight is None:
-            layout.warn_of_amounts(source, target)
+            finder.warn_of_amounts(source, target)
         return list(dict.fromkeys(labels.values())), ends, None
-    numbered = [(row.line, cell) for row, cell in zip(rows, layout.cells(weight), strict=True)]
+    numbered = [(row.line, cell) for row, cell in zip(rows, finder.cells(weight), strict=True)]
     weights = parse_weights(text, numbered, decimal=decimal, semicolons=table.delimiter == ";")
     return list(dict.fromkeys(labels.values())), ends, weights
 
@@ -61,14 +63,15 @@ def _labels(text: Text, rows: list[Record], sources: list[str], targets: list[st
         lines.setdefault(u, row.line)
         lines.setdefault(v, row.line)
     # All or none become integers, so that 7 and 007 stay apart and labels can be sorted.
-    integers = {spelling: _integer_label(spelling) for spelling in lines}
+    integers = {spelling: _integer_label(label_key(spelling)) for spelling in lines}
     words = [spelling for spelling, integer in integers.items() if integer is None]
     if not words:
         return dict(integers)
     if len(words) < len(lines) and all(word.casefold() in _MISSING_VALUES for word in words):
         raise text.error(lines[words[0]], f"the nodes are numbers, so {words[0]!r} is a missing node.")
-    first_spelling: dict[str, str] = {}  # an accented letter can be one character or two
-    return {label: first_spelling.setdefault(unicodedata.normalize("NFC", label), label) for label in lines}
+    keys = {label: label_key(label) for label in lines}
+    chosen = {key: key if key in lines else label for label, key in reversed(keys.items())}
+    return {label: chosen[key] for label, key in keys.items()}
 
 
 def _integer_label(spelling: str) -> int | None:
@@ -119,14 +122,14 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
         return numbered_nodes or (len(cells) > 2 and not is_number(cells[2]))
 
     if columns.header is not False:
-        for index, row in enumerate(rows[:_MAX_TITLE_ROWS]):
+        for index, row in enumerate(rows[:MAX_TITLE_LINES]):
             clear = len(row.fields) > 2 and not any(map(is_number, row.fields)) and is_number(last[-1])
             if names_columns(row.fields) and (clear or columns.names() or not could_be_edge(row.fields)):
                 return row, rows[index + 1 :]
             if could_be_edge(row.fields) or any(map(is_number, row.fields[2:width])):
                 break
 
-    start = next((i for i, row in enumerate(rows[:_MAX_TITLE_ROWS]) if not is_title(row.fields)), 0)
+    start = next((i for i, row in enumerate(rows[:MAX_TITLE_LINES]) if not is_title(row.fields)), 0)
     first, rest = rows[start], rows[start + 1 :]
     if columns.header is not None:
         return (first, rest) if columns.header else (None, rows[start:])
@@ -166,7 +169,7 @@ def _question_titles(text: Text, titles: list[Record], labels: dict[str, Hashabl
                 "Start a title with '# ', and quote a label that holds the delimiter.",
             )
         if is_number(words[-1]):
-            warnings.warn(f"{text.name}, line {line}: {shown} was skipped as a title.", stacklevel=4)
+            text.warn(line, f"{shown} was skipped as a title.")
 
 
 def _refuse_rows_taken_for_comments(text: Text, table: Table, rows: list[Record], width: int) -> None:

@@ -6,11 +6,17 @@ from collections.abc import Collection, Hashable, Sequence
 from typing import TYPE_CHECKING, Literal
 
 from hypersynth.formats._limits import MAX_VERTICES
-from hypersynth.formats._records import split_fields
+from hypersynth.formats._records import refuse_other_problem, split_fields
 from hypersynth.formats._text import FilePath, Text, extension, read_text
 from hypersynth.formats.graphs._columns import Columns, names_both_ends
 from hypersynth.formats.graphs._edge_table import read_edge_table
-from hypersynth.formats.graphs._gset import read_gset, starts_with_counts
+from hypersynth.formats.graphs._gset import (
+    is_dimacs,
+    lists_both_directions,
+    question_loops,
+    read_gset,
+    starts_with_counts,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -68,16 +74,22 @@ def read_graph(
     describes_table = source is not None or target is not None or header is not None
     if format is None:
         _refuse_other_formats(text)
+    if format != "edgelist":
+        refuse_other_problem(text, "edge")
     if format in ("edgelist", "csv") or (format is None and (describes_table or not _is_gset(text))):
-        return _build(text, *read_edge_table(text, columns, decimal))
+        surely_edges = format == "edgelist" or source is not None or target is not None
+        return _build(text, *read_edge_table(text, columns, decimal, surely_edges))
     if describes_table or weight not in (None, False, "weight"):
         raise text.error(None, "a Gset or DIMACS file has no columns to choose from.")
+    guessed = format is None and not is_dimacs(text)
     try:
         nodes, ends, weights = read_gset(text, decimal)
     except ValueError as error:
-        if format is not None:
+        if not guessed:
             raise
         raise ValueError(f"{error} (It was read as Gset because it starts with two counts.)") from None
+    if guessed:
+        question_loops(text, ends, weights)
     return _build(text, nodes, ends, None if weight is False else weights)
 
 
@@ -94,6 +106,8 @@ def _refuse_other_formats(text: Text) -> None:
 
 
 def _is_gset(text: Text) -> bool:
+    if is_dimacs(text):
+        return True
     if extension(text.name) in _TABLE_EXTENSIONS:
         return False
     first_lines = itertools.islice(text.data_lines(), 5)
@@ -113,6 +127,8 @@ def _build(
     if len(nodes) > MAX_VERTICES:
         raise text.error(None, f"{len(nodes):,} nodes are over the limit of {MAX_VERTICES:,}.")
     graph = nx.MultiGraph() if len(set(map(frozenset, ends))) < len(ends) else nx.Graph()
+    if len(ends) > 2 and graph.is_multigraph() and lists_both_directions(ends, weights):
+        text.warn(None, "every edge is listed in both directions, so the graph has it twice.")
     graph.add_nodes_from(nodes)
     for (u, v), weight in zip(ends, weights or itertools.repeat(1), strict=False):
         graph.add_edge(u, v, weight=weight)

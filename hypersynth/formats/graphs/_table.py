@@ -31,6 +31,7 @@ class Table:
     rows: list[Record]
     delimiter: str | None
     comments: list[Record]
+    written: dict[int, int]  # by line: how many cells a row had with its trailing empty ones, if it had any
 
 
 def split_table(text: Text) -> Table:
@@ -41,12 +42,15 @@ def split_table(text: Text) -> Table:
         text = Text(text.name, text.content[declared.end() - 1 :])
     sample = [line for _, line in itertools.islice(text.data_lines(), _SAMPLE_LINES)]
     if sample and all(_WITH_ATTRIBUTES.fullmatch(line) for line in sample):
-        return Table(_attribute_rows(text), None, [])
+        return Table(_attribute_rows(text), None, [], {})
 
     delimiter = declared[1] if declared else _find_delimiter(sample)
     split = _word_rows(text) if delimiter is None else _delimited_rows(text, delimiter)
     rows = [row for row in split if any(row.fields)]
+    written = {line: len(cells) for line, cells in rows if not cells[-1] and delimiter}
     for line, cells in rows:
+        while line in written and not cells[-1]:
+            cells.pop()
         if len(cells) > MAX_COLUMNS:
             raise text.error(line, f"{len(cells):,} cells are over the limit of {MAX_COLUMNS:,} in a row.")
     comments = [
@@ -54,7 +58,7 @@ def split_table(text: Text) -> Table:
         for number, line in text.lines()
         if line.startswith(COMMENT_MARKS)
     ]
-    return Table(rows, delimiter, comments)
+    return Table(rows, delimiter, comments, written)
 
 
 def _find_delimiter(sample: list[str]) -> str | None:
@@ -92,10 +96,7 @@ def _delimited_rows(text: Text, delimiter: str) -> Iterator[Record]:
 
     try:
         for cells in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True):
-            cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            yield Record(start, cells)
+            yield Record(start, [cell.strip() for cell in cells])
             start = 0
     except csv.Error as error:
         raise text.error(start, f"cannot split this row into cells; check its quotes ({error}).") from None

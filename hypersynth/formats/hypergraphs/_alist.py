@@ -8,31 +8,35 @@ from hypersynth.formats._records import Record, Records
 from hypersynth.formats._text import Text
 
 
-def read_alist(text: Text) -> Hypergraph:
-    lines = Records(text)
-    header = lines.header("columns rows", 2)
-    num_columns = lines.count(header.line, header.fields[0], "columns", MAX_EDGES)
-    num_rows = lines.count(header.line, header.fields[1], "rows", MAX_VERTICES)
-    largest = lines.header("largest column degree, largest row degree", 2)
+def read_alist(text: Text, rows_first: bool = False) -> Hypergraph:
+    """The ldpc package writes the rows first. Here, `columns` are whichever come first."""
+    lines, (first, second) = Records(text), ("row", "column") if rows_first else ("column", "row")
+    limits = (MAX_VERTICES, MAX_EDGES) if rows_first else (MAX_EDGES, MAX_VERTICES)
+    header = lines.header(f"{first}s {second}s", 2)
+    num_columns = lines.count(header.line, header.fields[0], f"{first}s", limits[0])
+    num_rows = lines.count(header.line, header.fields[1], f"{second}s", limits[1])
+    largest = lines.header(f"largest {first} degree, largest {second} degree", 2)
     column_limit, row_limit = (
         lines.count(largest.line, field, "entries", MAX_EDGES) for field in largest.fields
     )
-    column_degrees = _read_degrees(lines, header, num_columns, "column", column_limit)
-    row_degrees = _read_degrees(lines, header, num_rows, "row", row_limit)
+    column_degrees = _read_degrees(lines, header, num_columns, first, column_limit)
+    row_degrees = _read_degrees(lines, header, num_rows, second, row_limit)
 
     # Zeros pad the lists. An empty list is all padding or a blank line, so it takes no record.
     unpadded = (Record(line, [field for field in fields if field != "0"]) for line, fields in lines.rest)
     lines.rest = (record for record in unpadded if record.fields)
-    columns = [entries for _, entries in _read_lists(lines, column_degrees, "column", "row", num_rows)]
+    columns = [entries for _, entries in _read_lists(lines, column_degrees, first, second, num_rows)]
     expected: list[set[int]] = [set() for _ in range(num_rows)]
     for column, rows in enumerate(columns, 1):
         for row in rows:
             expected[row - 1].add(column)
-    for row, (line, entries) in enumerate(_read_lists(lines, row_degrees, "row", "column", num_columns)):
+    for row, (line, entries) in enumerate(_read_lists(lines, row_degrees, second, first, num_columns)):
         if disputed := expected[row].symmetric_difference(entries):
-            message = f"the lists of row {row + 1} and of column {min(disputed)} disagree about their entry."
+            message = f"the lists of {second} {row + 1} and of {first} {min(disputed)} disagree."
             raise lines.text.error(line, message)
-    lines.expect_end(header, f"{num_columns} columns and {num_rows} rows")
+    lines.expect_end(header, f"{num_columns} {first}s and {num_rows} {second}s")
+    if rows_first:
+        return Hypergraph.from_edges(expected, vertices=range(1, num_columns + 1))
     return Hypergraph.from_edges(columns, vertices=range(1, num_rows + 1))
 
 

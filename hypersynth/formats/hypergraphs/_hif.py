@@ -12,7 +12,7 @@ import numpy as np
 from hypersynth.core._batch import entries
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.formats._limits import MAX_EDGES, MAX_NESTING, MAX_VERTICES
-from hypersynth.formats._text import Text, excerpt
+from hypersynth.formats._text import Text, excerpt, label_key
 
 # HIF has no observables. Ours go into each edge's free-form attributes, under a name of our own.
 _OBSERVABLES = "hypersynth_observables"
@@ -75,10 +75,11 @@ def read_hif(text: Text) -> Hypergraph:
             raise text.error(None, f"{place} gives the edge {excerpt(edge)} a second, different weight.")
         if _OBSERVABLES in attributes:
             observables[edge] = _checked_observables(text, place, attributes[_OBSERVABLES])
+    known_vertex, known_edge = _one_spelling(set(vertices)), _one_spelling(set(edges))
     for _, item in items("incidences"):
-        vertex = _label(item["node"])
+        vertex = known_vertex(_label(item["node"]))
         vertices[vertex] = None
-        edges.setdefault(_label(item["edge"]), set()).add(vertex)
+        edges.setdefault(known_edge(_label(item["edge"])), set()).add(vertex)
     for count, what, limit in ((len(vertices), "nodes", MAX_VERTICES), (len(edges), "edges", MAX_EDGES)):
         if count > limit:
             raise text.error(None, f"{count:,} {what} are over the limit of {limit:,}.")
@@ -148,6 +149,14 @@ def _check(text: Text, item: Any, rules: dict[str, _Rule], place: str) -> None:
 
 def _label(value: str | float) -> str | int:
     return value if isinstance(value, str) else int(value)
+
+
+def _one_spelling(declared: set[str | int]) -> Callable[[str | int], str | int]:
+    """Labels that look alike are one, unless the file declares each of them."""
+    first = {label_key(label): label for label in sorted(each for each in declared if isinstance(each, str))}
+    return lambda label: (
+        label if isinstance(label, int) or label in declared else first.setdefault(label_key(label), label)
+    )
 
 
 def _checked_observables(text: Text, place: str, value: Any) -> list[int]:

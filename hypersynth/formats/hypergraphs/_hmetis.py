@@ -32,5 +32,7 @@ def read_hmetis(text: Text) -> Hypergraph:
                     line, f"expected a vertex weight after {num_edges} hyperedges, found {found}."
                 )
     lines.expect_end(header, promised)
-    weights = [float(weight) for weight in parse_weights(text, cells)] if weighted else None
+    weights = (
+        list(map(float, parse_weights(text, cells, advice="Write plain numbers."))) if weighted else None
+    )
     return Hypergraph.from_edges(edges, weights=weights, vertices=range(1, num_vertices + 1))

@@ -2,16 +2,25 @@
 
 import gzip
 import os
+from collections.abc import Callable
+from functools import partial
 
 from hypersynth.core._hypergraph import Hypergraph
-from hypersynth.formats._text import FilePath, extension, read_text
+from hypersynth.formats._records import refuse_other_problem
+from hypersynth.formats._text import FilePath, Text, extension, read_text
 from hypersynth.formats.hypergraphs._alist import read_alist
 from hypersynth.formats.hypergraphs._hif import format_hif, read_hif
 from hypersynth.formats.hypergraphs._hmetis import read_hmetis
 from hypersynth.formats.hypergraphs._matrix_market import find_banner, format_mtx, read_mtx
 from hypersynth.runtime._output import whole_file
 
-_READERS = {"alist": read_alist, "mtx": read_mtx, "hif": read_hif, "hmetis": read_hmetis}
+_READERS: dict[str, Callable[[Text], Hypergraph]] = {
+    "alist": read_alist,
+    "alist-rows": partial(read_alist, rows_first=True),
+    "mtx": read_mtx,
+    "hif": read_hif,
+    "hmetis": read_hmetis,
+}
 _WRITERS = {"mtx": format_mtx, "hif": format_hif}
 _OTHER_NAMES = {"mm": "mtx", "matrix_market": "mtx", "json": "hif", "hgr": "hmetis"}
 
@@ -24,6 +33,7 @@ def read_hypergraph(path: FilePath, *, format: str | None = None, encoding: str 
 
     Args:
         format: "alist", "mtx", "hif" or "hmetis". By default the extension or the content tells.
+            "alist-rows" is an alist with its rows first, as the ldpc package writes it.
         encoding: the text encoding, if it is not detected.
 
     >>> import pathlib, tempfile
@@ -44,9 +54,17 @@ def read_hypergraph(path: FilePath, *, format: str | None = None, encoding: str 
         elif find_banner(text):
             name = "mtx"
         else:
+            refuse_other_problem(text, "hypergraph")
             choices = ", ".join(_READERS)
             raise text.error(None, f"cannot tell the format. Set the option `format` to one of {choices}.")
-    return _READERS[name](text)
+    g = _READERS[name](text)
+    if format is None and name == "alist" and g.num_vertices > g.num_edges:
+        text.warn(
+            None,
+            f"this was read as {g.num_vertices} checks on only {g.num_edges} bits, so it may have its rows "
+            "first. Set the option `format` to alist-rows for the transpose, or to alist if it is right.",
+        )
+    return g
 
 
 def write_hypergraph(g: Hypergraph, path: FilePath, *, format: str | None = None) -> None:

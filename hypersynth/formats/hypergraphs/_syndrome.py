@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable
 
 from hypersynth.core._hypergraph import Hypergraph
-from hypersynth.formats._text import COMMENT_MARKS, FilePath, excerpt, read_text
+from hypersynth.formats._text import COMMENT_MARKS, FilePath, excerpt, label_key, read_text
 
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|([^\s,]+)')
 _HINT = "The file lists labels, not a 0/1 vector or mask, and a comment starts with #."
@@ -26,6 +26,7 @@ def read_syndrome(path: FilePath, g: Hypergraph, *, encoding: str | None = None)
     text = read_text(path, encoding)
     # Where both 1 and "1" are vertices, quotes choose the string.
     strings = {label: label for label in g.vertices if isinstance(label, str)}
+    strings = {label_key(label): label for label in strings} | strings
     others = {str(label): label for label in g.vertices if not isinstance(label, str)}
     bare_labels, quoted_labels = strings | others, others | strings
 
@@ -40,7 +41,7 @@ def read_syndrome(path: FilePath, g: Hypergraph, *, encoding: str | None = None)
                 break
             else:
                 labels, words = bare_labels, [word for word in match[2].split(";") if word]
-            for word in words:
+            for word in (word if word in labels else label_key(word) for word in words):
                 if word not in labels:
                     examples = ", ".join(excerpt(label) for label in g.vertices[:3])
                     known = f"Its labels start {examples}." if examples else "It has none."

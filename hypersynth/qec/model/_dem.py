@@ -1,6 +1,8 @@
 """The ways in to a stim model: objects, files and matrices, within the limits on its size."""
 
+import math
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import stim
 
 from hypersynth.core._batch import rows
 from hypersynth.core._checks import as_binary_matrix
-from hypersynth.formats._text import extension, read_text
+from hypersynth.formats._text import Text, extension, read_text
 
 # A whole model costs about a kilobyte per error, so this is some 20 GB. Longer ones go by windows.
 MOST_ERRORS_HELD = 20_000_000
@@ -17,6 +19,10 @@ MOST_REPEATS = 100_000_000
 MOST_DETECTORS = 20_000_000_000
 MOST_OBSERVABLES = 1_000_000
 DEEPEST_NESTING = 32
+MOST_BYTES = 16 << 30  # of a file, or of what it unpacks to
+
+_LINE_WITH_BRACE = re.compile(r"^[^{}\n]*+[{}].*", re.MULTILINE)
+_TAG_COMMENT_OR_BRACE = re.compile(r"\[[^\]]*+|#.*|([{}])")
 
 
 def load_dem(source: Any) -> stim.DetectorErrorModel:
@@ -55,38 +61,54 @@ def _require_at_most(limit: int, size: int, what: str, why: str = "", *, kind: s
 
 def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel | stim.Circuit:
     """Whichever of the two a file holds."""
-    text, kinds = _stim_text(path), [stim.DetectorErrorModel, stim.Circuit]
-    faults = []
-    for kind in reversed(kinds) if extension(path) == ".stim" else kinds:
-        try:
-            return kind(text)
-        except (ValueError, IndexError) as error:
-            faults.append(error)
-    raise ValueError(f"{path} is not a detector error model or a circuit: {faults[0]}")
+    kinds = [stim.DetectorErrorModel, stim.Circuit]
+    return _read(
+        path, kinds[::-1] if extension(path) == ".stim" else kinds, "a detector error model or a circuit"
+    )
 
 
 def read_circuit(path: str | os.PathLike[str]) -> stim.Circuit:
-    text = _stim_text(path)
-    try:
-        return stim.Circuit(text)
-    except (ValueError, IndexError) as error:
-        raise ValueError(f"{path} is not a stim circuit: {error}") from error
+    return _read(path, [stim.Circuit], "a stim circuit")
 
 
-def _stim_text(path: str | os.PathLike[str]) -> str:
-    """A file's text, in a form that stim's parser is sure to survive."""
-    lines = read_text(path).content.split("\n")
+def _read(path: str | os.PathLike[str], kinds: list[Any], expected: str) -> Any:
+    text = read_text(path, most_bytes=MOST_BYTES)
+    _refuse_deep_nests(text)
+    faults = []
+    for kind in kinds:
+        try:
+            return kind(text.content + "\n")  # stim reads an unclosed tag at the very end for ever
+        except (ValueError, IndexError) as error:
+            faults.append((kind, error))
+    # Stim names no line. The kind that gets furthest is the one that was meant.
+    line, fault = max(((_bad_line(text, kind), error) for kind, error in faults), key=lambda x: x[0])
+    place = f"line {line}: " if line < math.inf else ""
+    raise ValueError(f"{path} is not {expected}: {place}{fault}")
+
+
+def _bad_line(text: Text, kind: Any) -> float:
+    for number, line in text.lines():
+        try:
+            kind("" if _braces(line) else line + "\n")
+        except (ValueError, IndexError):
+            return number
+    return math.inf
+
+
+def _braces(line: str) -> list[str]:
+    """Those outside tags and comments. A tag may hold #, and a comment may hold [."""
+    return [brace for brace in _TAG_COMMENT_OR_BRACE.findall(line) if brace]
+
+
+def _refuse_deep_nests(text: Text) -> None:
+    """Stim's parser recurses, and a deep nest would crash it."""
     depth = 0
-    for number, line in enumerate(lines, 1):  # stim's parser recurses, and a deep nest would crash it
-        if "{" in line or "}" in line:
-            code = line.partition("#")[0]
-            depth += code.count("{") - code.count("}")
+    for line in _LINE_WITH_BRACE.finditer(text.content) if "{" in text.content else ():
+        for brace in _braces(line[0]):
+            depth += 1 if brace == "{" else -1
             if depth > DEEPEST_NESTING:
-                raise ValueError(
-                    f"{path}, line {number}: blocks nest over the limit of {DEEPEST_NESTING} deep"
-                )
-    # The last newline matters: stim reads an unclosed tag at the very end for ever.
-    return "\n".join(lines) + "\n"
+                number = text.content.count("\n", 0, line.start()) + 1
+                raise text.error(number, f"blocks nest over the limit of {DEEPEST_NESTING} deep")
 
 
 def _flat_length(program: stim.DetectorErrorModel | stim.Circuit) -> int:

@@ -20,10 +20,10 @@ def pack(bits: Array) -> Array:
 
 
 def as_events(events: Any, name: str, dimensions: int) -> Array:
-    """An integer or bool array. Its values are left to `checked_bits` or `checked_bytes`."""
+    """An array of numbers or bools. Its values are left to `checked_bits` or `checked_bytes`."""
     array = as_array(events, name)
-    if array.size and array.dtype.kind not in "biu":
-        raise TypeError(f"{name} must have an integer or bool dtype, not {array.dtype}")
+    if array.size and array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must have a bool, integer or float dtype, not {array.dtype}")
     if array.ndim != dimensions:
         kind = "one-dimensional" if dimensions == 1 else "two-dimensional, with one row per shot"
         raise ValueError(f"{name} must be {kind}, but has shape {array.shape}")
@@ -32,7 +32,7 @@ def as_events(events: Any, name: str, dimensions: int) -> Array:
 
 def check_width(shots: Array, num_detectors: int, packed: bool) -> None:
     size, width = (num_detectors + 7) // 8, shots.shape[1]
-    if packed and (width != size or shots.dtype == bool):
+    if packed and (width != size or (shots.size and shots.dtype.kind not in "iu")):
         raise ValueError(
             f"packed shots of {num_detectors} detectors need {size} bytes, not {width} of {shots.dtype}"
         )
@@ -42,13 +42,14 @@ def check_width(shots: Array, num_detectors: int, packed: bool) -> None:
 
 
 def checked_bits(shots: Array, first_shot: int = 0, first_detector: int = 0) -> Array:
-    if shots.size and shots.dtype != bool and (shots.min() < 0 or shots.max() > 1):
-        shot, detector = np.argwhere((shots < 0) | (shots > 1))[0]
+    bits = shots.astype(bool, copy=False)
+    if shots.dtype != bool and not np.array_equal(bits, shots):
+        shot, detector = np.argwhere(bits != shots)[0]
         place = (
             f"shot {first_shot + shot} has {shots[shot, detector]} at detector {first_detector + detector}"
         )
         raise ValueError(f"{place}, but detection events must be 0 or 1")
-    return shots.astype(bool, copy=False)
+    return bits
 
 
 def checked_bytes(shots: Array, num_detectors: int, first_shot: int) -> Array:

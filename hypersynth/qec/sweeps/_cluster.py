@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import itertools
 import math
 import time
 import uuid
@@ -42,6 +43,9 @@ def connect(address: str) -> distributed.Client:
 class DaskExecutor:
     """Dask itself runs a dead worker's batch again. The client stays open: it belongs to the caller."""
 
+    # An adaptive cluster asks for one worker for every 5 s of work that it sees, so this lets it double.
+    backlog_seconds = 10.0
+
     def __init__(self, jobs: Sequence[Job], client: distributed.Client) -> None:
         if not isinstance(client, distributed.Client):
             raise TypeError(f"client must be a dask.distributed.Client, got {client!r}.")
@@ -51,6 +55,7 @@ class DaskExecutor:
         self._packed = [pack(job) for job in jobs]
         self._run = uuid.uuid4().hex
         self._out: dict[distributed.Future, ShotRange] = {}
+        self._submitted = itertools.count()
         self._addresses: list[str] = []
         self._counted_at = -math.inf
         self._warn_at = time.monotonic() + _PATIENCE_SECONDS
@@ -76,7 +81,11 @@ class DaskExecutor:
     def submit(self, batch: ShotRange) -> None:
         self._check_connection()
         key = f"hypersynth-{uuid.uuid4().hex}"
-        self._out[self._client.submit(run_batch, self._run, self._packed[batch.job], batch, key=key)] = batch
+        # Results count in order, so the oldest batch goes first.
+        options = {"key": key, "priority": -next(self._submitted)}
+        self._out[self._client.submit(run_batch, self._run, self._packed[batch.job], batch, **options)] = (
+            batch
+        )
 
     def wait(self) -> list[tuple[ShotRange, Outcome]]:
         self._check_connection()

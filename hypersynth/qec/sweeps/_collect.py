@@ -102,7 +102,9 @@ def _run(tallies: Sequence[Tally], executor: Executor) -> Iterator[tuple[Tally, 
     planning = running = 0
     while True:
         workers = executor.workers
-        while running < workers and planning < len(tallies):
+        while planning < len(tallies):
+            if running >= workers and not tallies[planning].lacks_backlog(workers, executor.backlog_seconds):
+                break
             if tallies[planning].fully_planned:
                 planning += 1
             elif batch := tallies[planning].plan(workers):

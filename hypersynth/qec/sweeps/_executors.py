@@ -23,6 +23,8 @@ _MOST_DEATHS = 3
 class Executor(Protocol):
     """Runs batches, one per worker at a time. Each comes back exactly once, or `wait` raises."""
 
+    backlog_seconds: float  # of work to hand over for each worker, beyond the batch that it runs
+
     @property
     def workers(self) -> int: ...
 
@@ -50,7 +52,7 @@ def _unpack(packed: bytes) -> Job:
 
 
 class ThisProcess:
-    workers = 1
+    workers, backlog_seconds = 1, 0.0
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self._jobs = jobs
@@ -70,7 +72,7 @@ class LocalProcesses:
     """Each process is a pool of its own, so that its death costs only its batch, which is run again."""
 
     def __init__(self, jobs: Sequence[Job], workers: int) -> None:
-        self.workers = workers
+        self.workers, self.backlog_seconds = workers, 0.0
         self._jobs = jobs
         self._packed = [pack(job) for job in jobs]
         self._idle = [Workers(str, ("local",), 1) for _ in range(workers)]  # each holds the run's name

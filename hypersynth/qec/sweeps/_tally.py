@@ -91,6 +91,20 @@ class Tally:
         self._out.append(batch)
         return batch
 
+    def lacks_backlog(self, workers: int, seconds: float) -> bool:
+        """Whether to queue a batch that no worker is free for, towards `seconds` of work for each.
+
+        A backlog stays within half of the shots still needed, so that none is left when the job ends.
+        """
+        found = self._next_range()
+        if not seconds or found is None or found[3] not in self._speed:
+            return False
+        _, _, room, names, catching_up = found
+        (shots, taken), out = self._speed[names], sum(batch.shots for batch in self._out)
+        if 2 * (out + shots) > (room if catching_up else min(room, self._shots_to_go())):
+            return False
+        return len(self._out) < 2 * workers or out * taken / shots < seconds * workers
+
     def receive(self, batch: ShotRange, outcome: Outcome) -> list[sinter.TaskStats]:
         """Takes a result, and returns the rows that count from now on."""
         self._speed[batch.decoders] = batch.shots, sum(verdicts.seconds for verdicts in outcome.values())

@@ -200,7 +200,7 @@ def test_sinters_command_line(tmp_path):
     [
         (lambda d: d.decode([0] * 23), "24 detectors, but a shot has 23"),
         (lambda d: d.decode([0] * 23 + [2]), "has 2 at detector 23"),
-        (lambda d: d.decode([0.0] * 24), "integer or bool dtype"),
+        (lambda d: d.decode([0.5] * 24), "must be 0 or 1"),
         (lambda d: d.decode_batch([0] * 24), "two-dimensional"),
         (lambda d: d.decode_batch(np.zeros((2, 3), np.uint8)), "bit_packed_shots=True"),
         (lambda d: d.decode_batch(np.zeros((2, 24), np.uint8), bit_packed_shots=True), "need 3 bytes"),
