@@ -116,7 +116,7 @@ def extension(path: FilePath) -> str:
 
 def label_key(label: str) -> str:
     """What the spellings of a label that look alike share: accents, spaces and invisible marks may differ."""
-    return label if label.isascii() else unicodedata.normalize("NFC", label.translate(_LOOK_ALIKES))
+    return (label if label.isascii() else unicodedata.normalize("NFC", label.translate(_LOOK_ALIKES))).strip()
 
 
 def excerpt(value: object) -> str:

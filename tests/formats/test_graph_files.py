@@ -177,6 +177,7 @@ def test_options_settle_what_is_ambiguous(read):
         ("to,year,weight\na,1999,1\n", "line 1.*source or target is missing"),
         ("u,v,weight,year\n1,2,4,2020\n2,3,2021\n", "line 3: this row has 3 cells"),
         ("from,to,colour\na,b,red\nb,blue\n", "line 3: this row has 2 cells"),
+        ("u,v,weight\n-,-,-\n1,2,3\n", "line 2.*missing node"),
         ("*Vertices 2\n*Edges\n1 2\n", "not a Gset file"),
         (b"PK\x03\x04...", "workbook"),
         (gzip.compress(b"1 2 3\n" * 99, mtime=0)[:-9], "cut short"),
@@ -190,6 +191,8 @@ def test_refusals_name_the_cause_and_the_place(read, content, message):
 def test_what_is_left_out_and_might_count_is_told(read):
     with pytest.warns(UserWarning, match="line 1: 'New York Troy 30' was skipped"):
         assert len(read("New York Troy 30\nBoston Salem 2\nSalem Lynn 1\n")) == 3
+    with pytest.warns(UserWarning, match="line 2: 'BOB' and 'bob' are read as two nodes"):
+        assert len(read("ann bob 1\nBOB cy 2\n")) == 4
     for price in ("$30", "3 min", '"1,5 €"'):
         table = f"from,to,price\na,b,{price}\n"
         with pytest.warns(UserWarning, match="every edge weighs 1.*'price'"):

@@ -1,8 +1,10 @@
 """Tables that would pass for a list of edges, but give the wrong graph."""
 
+import unicodedata
+
 from hypersynth.formats._numbers import is_number
 from hypersynth.formats._records import Record
-from hypersynth.formats._text import Text
+from hypersynth.formats._text import Text, excerpt
 from hypersynth.formats.graphs._columns import names_both_ends
 from hypersynth.formats.graphs._table import Table
 
@@ -48,3 +50,13 @@ def refuse_short_rows(text: Text, table: Table, header: Record, rows: list[Recor
                 f"this row has {len(cells)} cells, but the header on line {header.line} has {width}. "
                 "Write an empty cell for the one that is missing.",
             )
+
+
+def warn_of_near_labels(text: Text, lines: dict[str, int]) -> None:
+    """'Bern' and 'BERN.' stay two nodes, but one may be a slip. `lines` has each label's first line."""
+    first: dict[str, str] = {}
+    for label in sorted(lines, key=lines.__getitem__):
+        key = " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(".").split())
+        if len(key) > 1 and first.setdefault(key, label) != label:
+            text.warn(lines[label], f"{excerpt(label)} and {excerpt(first[key])} are read as two nodes.")
+            return

@@ -8,10 +8,10 @@ from hypersynth.formats._numbers import is_number, parse_weights, whole_number
 from hypersynth.formats._records import MAX_TITLE_LINES, Record
 from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt, label_key
 from hypersynth.formats.graphs._columns import WEIGHT_NAMES, ColumnFinder, Columns, name_key, names_both_ends
-from hypersynth.formats.graphs._doubts import refuse_matrix, refuse_short_rows
+from hypersynth.formats.graphs._doubts import refuse_matrix, refuse_short_rows, warn_of_near_labels
 from hypersynth.formats.graphs._table import Table, split_table
 
-_MISSING_VALUES = {"nan", "na", "n/a", "null", "none"}
+_MISSING_VALUES = {"nan", "na", "n/a", "null", "none", "-", "–", "?"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 
 
@@ -71,6 +71,7 @@ def _labels(text: Text, rows: list[Record], sources: list[str], targets: list[st
         raise text.error(lines[words[0]], f"the nodes are numbers, so {words[0]!r} is a missing node.")
     keys = {label: label_key(label) for label in lines}
     chosen = {key: key if key in lines else label for label, key in reversed(keys.items())}
+    warn_of_near_labels(text, {label: lines[label] for label in chosen.values()})
     return {label: chosen[key] for label, key in keys.items()}
 
 
