@@ -54,3 +54,10 @@ def lightest_by_class(g, solutions):
     for solution in solutions:
         best[g.class_of(solution)] = min(g.weight(solution), best.get(g.class_of(solution), np.inf))
     return best
+
+
+def every_solution(g, syndrome=()):
+    """Masks of all the sets of hyperedges with this syndrome, by trying each."""
+    masks = (np.arange(2**g.num_edges)[:, None] >> np.arange(g.num_edges) & 1).astype(bool)
+    wanted = [vertex in syndrome for vertex in g.vertices]
+    return masks[(masks @ g.incidence.toarray().T % 2 == wanted).all(axis=1)]

@@ -6,6 +6,7 @@ from hypersynth.core._checks import some
 from hypersynth.core._hypergraph import Hypergraph, as_solution, as_syndrome, require_hypergraph
 from hypersynth.core._members import Member, as_members
 from hypersynth.core._result import Result
+from hypersynth.search._classes import as_class, naming_class, within_class
 from hypersynth.search._search import Search
 from hypersynth.solvers._run import Run
 
@@ -14,6 +15,7 @@ def solve(
     g: Hypergraph,
     syndrome: Iterable[Hashable],
     *,
+    in_class: Iterable[int] | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     initial_solutions: Iterable[Iterable[int]] = (),
@@ -29,6 +31,7 @@ def solve(
     Args:
         g: The hypergraph.
         syndrome: Vertex labels, or a bool mask in the order of `g.vertices`.
+        in_class: Observables. Only solutions that flip exactly these count, and the bound is theirs.
         time_limit: Seconds to search for, unless a proof comes first. By default the search stops when it
             no longer improves. A first solution is always completed.
         seed: The same seed gives the same answer, whatever `workers` is, unless time runs out.
@@ -39,7 +42,7 @@ def solve(
         progress: Whether to show the best weight so far on standard error.
 
     Raises:
-        InfeasibleError: If no set of hyperedges has this syndrome.
+        InfeasibleError: If no set of hyperedges has this syndrome, in the class if one is given.
 
     >>> g = Hypergraph.from_edges([("a", "b", "c"), ("a",), ("b",), ("c",)], weights=[2, 1, 1, 1])
     >>> result = solve(g, ["a", "b", "c"])
@@ -57,9 +60,12 @@ def solve(
     for number, start in enumerate(starts):
         if wrong := g.syndrome(start) ^ wanted:
             raise ValueError(f"initial solution {number} has the wrong syndrome: it differs at {some(wrong)}")
+    flips = None if in_class is None else as_class(g, in_class)
+    if flips is not None:
+        g, mask, own = within_class(g, mask, flips, starts, own)
 
     search = Search(g, mask, run)
-    with run:
+    with run, naming_class(flips):
         search.start_from(starts)
         if own is None:
             search.choose_members()
