@@ -8,6 +8,10 @@ from collections.abc import Callable
 _SEARCH_SHARE = 0.98  # the rest of a time limit is for the step under way, and for building the result
 
 
+class OutOfTime(Exception):
+    """A step was given up, since it would not end within the time limit."""
+
+
 class Clock:
     """Shared by the threads of one search, which look at it between short pieces of work."""
 
@@ -35,7 +39,23 @@ class Clock:
     def expired(self) -> bool:
         return self.remaining() <= 0
 
-    def load(self, loader: Callable[[], None]) -> None:
+    def allows(self, seconds: float) -> bool:
+        """Whether a step that cannot be cut short, and takes about this long, should start."""
+        return self.remaining() > seconds
+
+    def check(self) -> None:
+        if self.expired():
+            raise OutOfTime
+
+    def reserve(self, seconds: float) -> None:
+        """Ends the search earlier, to leave time for building a large result."""
+        self._limit -= seconds
+
+    def share(self, fraction: float) -> "Clock":
+        """A clock for one step, which may take this much of the remaining time."""
+        return Clock(fraction * self.remaining() if self.limited or self._stopped else None)
+
+    def load(self, loader: Callable[[], object]) -> None:
         """Loads or compiles code. That cannot be cut short, so the search keeps half its time regardless."""
         began = self.elapsed()
         loader()

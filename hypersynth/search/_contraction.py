@@ -5,10 +5,10 @@ import numpy as np
 from hypersynth.core._batch import Array
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.runtime._clock import Clock
+from hypersynth.search._integer_program import branch_and_bound
 from hypersynth.solvers._annealing import Annealer
 from hypersynth.solvers._buckets import lightest_combination
 from hypersynth.solvers._cycle_basis import MOST_EDGES, circuits
-from hypersynth.solvers._integer_program import branch_and_bound
 
 _CELLS = 2**14  # a few milliseconds of bucket elimination
 _SWEEPS = 300

@@ -29,14 +29,14 @@ class Incumbent:
 
     @property
     def weight(self) -> float:
-        return math.fsum(self._graph.weights[self.best])
+        return math.fsum(self._graph.weights[self.best].tolist())
 
     @property
     def proven(self) -> bool:
         return self.bound >= self.cost
 
     def cost_of(self, solution: Array) -> float:
-        return math.fsum(np.abs(self._graph.weights[solution ^ (self._graph.weights < 0)]))
+        return math.fsum(np.abs(self._graph.weights[solution ^ (self._graph.weights < 0)]).tolist())
 
     def add(self, solutions: Batch, *, pinned: bool = False) -> None:
         """Synthesises the solutions with each other and with the best so far."""
@@ -46,9 +46,11 @@ class Incumbent:
         pool = self._synthesis.merge_all(leaves) if len(leaves) > 1 else inputs
         self._pools = [pool]
         # Sums of very unequal weights round, so the inputs are weighed again, exactly.
+        weights = self._graph.weights
         for solution in stack([pool.solutions[:1], solutions]).toarray():
-            if (cost := self.cost_of(solution)) < self.cost:
-                self.best, self.cost = solution, cost
+            terms = np.r_[weights[solution & ~self.best], -weights[self.best & ~solution]]
+            if self.cost == math.inf or math.fsum(terms.tolist()) < 0:
+                self.best, self.cost = solution, self.cost_of(solution)
         known = stack([self.runners_up, solutions, pool.solutions])
         known = known[np.sort(np.unique(xor_rows(known, self._words), return_index=True)[1])]
         self.runners_up = known[np.argsort(known @ self._graph.weights, kind="stable")[:_RUNNERS_UP]]
@@ -56,7 +58,8 @@ class Incumbent:
     def add_exact(self, solution: Array, gap: float) -> None:
         """Takes a mask that no solution undercuts by more than `gap`."""
         self.add(from_rows([np.flatnonzero(solution)], len(solution)))
-        self.bound = max(self.bound, self.cost_of(solution) - gap)
+        cost = self.cost_of(solution)
+        self.bound = max(self.bound, min(cost - gap, math.nextafter(cost, 0)) if gap else cost)
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, settle(bound, self.cost, self._unit))

@@ -17,14 +17,16 @@ def load_annealing() -> None:
 
 
 @cache
-def load_matching() -> None:
-    import pymatching  # noqa: F401
-
-
-@cache
 def load_belief_and_moves() -> None:
     from hypersynth.core._moves import LocalMoves
     from hypersynth.solvers._belief import BeliefMember
 
     graph = Hypergraph.from_edges([(0, 1, 2)])
     LocalMoves(graph).improve(BeliefMember(graph)(np.ones((1, 3), bool)))
+
+
+@cache
+def load_peeling() -> None:
+    from hypersynth.solvers._peeling import solve_system
+
+    solve_system(sparse.csc_array([[1]]), np.ones(1, bool), Clock())

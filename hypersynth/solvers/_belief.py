@@ -116,6 +116,14 @@ class BeliefMember:
             solutions, rivals = solutions != given, rivals != given
         return solutions, rivals
 
+    def scores(self, syndrome: Array) -> Array:
+        """For one syndrome, each hyperedge's log odds of being as the sign of its weight would have it."""
+        problem, count = self._problem, self._problem.graph.num_edges
+        fired, scores = (syndrome ^ problem.given_syndrome).astype(np.uint16), lane_array(count)
+        scaling = float(self.settings.scaling)
+        min_sum(*problem.by_vertex, self._priors, self._schedule, scaling, fired, lane_array(count), scores)
+        return scores[:, 0].copy()
+
     def _solve(self, syndromes: Array) -> tuple[Batch, Batch]:
         problem, settings = self._problem, self.settings
         num_vertices, num_edges = problem.graph.num_vertices, problem.graph.num_edges

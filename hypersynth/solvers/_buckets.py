@@ -8,20 +8,22 @@ import heapq
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, rows
+from hypersynth.solvers._precision import exact_addends
 
 _MOST_CYCLES = 3000  # each costs about 0.1 ms of Python, besides its table
 
 
 def lightest_combination(weights: Array, solution: Array, cycles: Batch, cells: int = 2**23) -> Array | None:
     """The lightest mask among `solution` XOR any rows of `cycles`; None if its tables need over `cells`."""
-    if cycles.shape[0] > _MOST_CYCLES:
+    if cycles.shape[0] > _MOST_CYCLES or cycles.nnz > 100 * _MOST_CYCLES:
         return None
     by_edge = cycles.T.tocsr()
     edges = np.flatnonzero((np.diff(by_edge.indptr) > 0) & (weights != 0))
-    if cycles.nnz > 100 * _MOST_CYCLES or np.diff(by_edge.indptr)[edges].max(initial=0) >= cells.bit_length():
+    if np.diff(by_edge.indptr)[edges].max(initial=0) >= cells.bit_length():
         return None
     scopes = [scope.tolist() for scope in rows(by_edge[edges])]
-    order = _narrow_order(scopes, cycles.shape[0], cells)
+    sizes = exact_addends(np.abs(weights[edges]))
+    order = _narrow_order(scopes, cycles.shape[0], cells // 8 if sizes.dtype == object else cells)
     if order is None:
         return None
 
@@ -30,16 +32,16 @@ def lightest_combination(weights: Array, solution: Array, cycles: Batch, cells: 
     place = {cycle: number for number, cycle in enumerate(order)}
     buckets: list[list[tuple[list[int], Array]]] = [[] for _ in order]
     terms: dict[tuple[int, ...], list[float]] = {}
-    for edge, scope in zip(edges.tolist(), scopes, strict=True):
-        costs = terms.setdefault(tuple(sorted(place[cycle] for cycle in scope)), [0.0, 0.0])
-        costs[int(solution[edge] == (weights[edge] < 0))] += abs(weights[edge])
+    for edge, scope, size in zip(edges.tolist(), scopes, sizes.tolist(), strict=True):
+        costs = terms.setdefault(tuple(sorted(place[cycle] for cycle in scope)), [0, 0])
+        costs[int(solution[edge] == (weights[edge] < 0))] += size
     for axes, costs in terms.items():
-        buckets[axes[0]].append((list(axes), np.array(costs)))
+        buckets[axes[0]].append((list(axes), np.array(costs, sizes.dtype)))
 
     decisions = []
     for number, bucket in enumerate(buckets):
         joint = sorted({number}.union(*(scope for scope, _ in bucket)))
-        table = np.zeros([2] + [1] * (len(joint) - 1))
+        table = np.zeros([2] + [1] * (len(joint) - 1), sizes.dtype)
         while bucket:
             scope, term = bucket.pop()
             if term.ndim < len(scope):  # a hyperedge's two costs, by the parity of its cycles

@@ -8,19 +8,20 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from hypersynth.core._checks import as_count
-from hypersynth.runtime._clock import Clock
+from hypersynth.runtime._clock import Clock, OutOfTime
 
 _Value = TypeVar("_Value")
 
 
 class Run:
-    """A context in which Ctrl-C ends the search, not the program, once there is a solution to return."""
+    """A context in which Ctrl-C or OutOfTime ends just the search, once there is a solution to return."""
 
     def __init__(
         self, time_limit: float | None = None, seed: int = 0, workers: int = 1, progress: bool = False
     ) -> None:
         self.clock = Clock(time_limit)
         self.history: list[tuple[float, float]] = []
+        self.offset: float = 0  # added to the values that are shown
         self._seed, self._workers = as_count(seed, "seed"), as_count(workers, "workers", 1)
         self._progress = progress
         self._bar: Any = None
@@ -41,7 +42,7 @@ class Run:
             self._threads.shutdown(cancel_futures=True)
         if self._bar is not None:
             self._bar.close()
-        return kind is KeyboardInterrupt and bool(self.history)
+        return kind in (KeyboardInterrupt, OutOfTime) and bool(self.history)
 
     def rng(self, *stream: int) -> np.random.Generator:
         """A generator that depends on the seed and `stream` alone, so that threads cannot reorder draws."""
@@ -65,5 +66,5 @@ class Run:
         if not self.history or value != self.history[-1][1]:
             self.history.append((self.clock.elapsed(), value))
         if self._bar is not None:
-            self._bar.set_postfix_str(f"best {name} {value:.12g}", refresh=False)
+            self._bar.set_postfix_str(f"best {name} {value + self.offset:.12g}", refresh=False)
             self._bar.update()

@@ -126,13 +126,13 @@ def test_an_exact_solution_comes_with_the_other_class():
 def test_a_limit_too_short_for_elimination_still_recovers_a_light_error(monkeypatch):
     from hypersynth.solvers import _belief
 
-    rng, breadths, search = np.random.default_rng(0), [], _belief.search
+    rng = np.random.default_rng(0)
     edges = [rng.choice(20_000, 3, replace=False).tolist() for _ in range(40_000)]
     g, planted = Hypergraph.from_edges(edges, vertices=range(20_000)), rng.choice(40_000, 1000, replace=False)
-    monkeypatch.setattr(_belief, "search", lambda *args: breadths.append(args[7]) or search(*args))
+    _search.load_belief_and_moves()
+    monkeypatch.delattr(_belief, "search")  # the elimination that would take seconds
     result = solve(g, g.syndrome(planted), time_limit=0.1)
     assert g.syndrome(result.edges) == g.syndrome(planted) and result.weight <= 1000
-    assert set(breadths) == {300}  # of the 40,000 hyperedges that a whole elimination takes
 
 
 def test_a_long_hypergraph_in_order_is_not_taken_for_a_slow_one():

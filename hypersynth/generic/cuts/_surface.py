@@ -16,8 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 from hypersynth.core._batch import Array
 from hypersynth.generic.cuts._couplings import Couplings
 from hypersynth.runtime._clock import Clock
-from hypersynth.search._loading import load_matching
-from hypersynth.solvers._matching import Joins
+from hypersynth.solvers._matching import Joins, load_matching
 
 _SETTLINGS = 2
 # Steps that cannot be cut short start only if they should end in time.
@@ -60,19 +59,23 @@ class Surface:
     def has_time(self, clock: Clock, matchings: int = 1) -> bool:
         return clock.remaining() > 2 * matchings * self._matching_seconds
 
+    def _rematch(self, solution: Array, free: Array, rng: np.random.Generator, clock: Clock) -> Array:
+        risky = 10 * self._matching_seconds > min(clock.remaining(), 3)  # else not worth a process
+        return self._joins.rematch(self._shaken(rng), solution, free, clock if risky else None)
+
     def member(self, rng: np.random.Generator, clock: Clock) -> Iterator[Array]:
         """A matching in whichever class it falls, then solutions that force it into the right one."""
-        broken = self._joins.rematch(self._shaken(rng), self.problem.apart, np.ones_like(self.problem.apart))
+        broken = self._rematch(self.problem.apart, np.ones_like(self.problem.apart), rng, clock)
         yield broken
         for _ in range(_SETTLINGS):
             if self.has_time(clock):
-                yield (broken := self.settle(broken, rng))
+                yield (broken := self.settle(broken, rng, clock))
 
     def sides(self, broken: Array) -> Array:
         """Sides that break just these edges if any do, and otherwise agree with them on a spanning tree."""
         return self.problem.clusters(self._tree, broken)[1]
 
-    def settle(self, broken: Array, rng: np.random.Generator) -> Array:
+    def settle(self, broken: Array, rng: np.random.Generator, clock: Clock) -> Array:
         """The best solution that agrees with `broken` along short loops around the handles, anywhere.
 
         Where `broken` has the wrong parity around a loop, one edge of that loop is changed.
@@ -91,7 +94,7 @@ class Surface:
         held = tree & on_loop[problem.u] & on_loop[problem.v]
         held[closing] = True
         valid = problem.broken(problem.clusters(tree, broken)[1])
-        return self._joins.rematch(self._shaken(rng), valid, ~held)
+        return self._rematch(valid, ~held, rng, clock)
 
     def _shaken(self, rng: np.random.Generator) -> Array:
         """The weights, with just enough noise to choose at random among equal solutions.
