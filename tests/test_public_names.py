@@ -26,7 +26,9 @@ def public_names():
             fields = (
                 [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
             )
-            for member in sorted({*fields, *dir(thing)} - set(dir(ValueError))):
+            others = [base for base in thing.__mro__ if base.__module__.startswith("dimod")]
+            inherited = {member for base in others for member in dir(base)} - set(vars(thing))
+            for member in sorted({*fields, *dir(thing)} - set(dir(ValueError)) - inherited):
                 if not member.startswith("_"):
                     value = inspect.getattr_static(thing, member, None)
                     is_data = member in fields or isinstance(value, property | cached_property)

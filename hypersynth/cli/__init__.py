@@ -20,7 +20,18 @@ from hypersynth.cli._arguments import refuse_to_overwrite_inputs
 
 __all__ = ["main"]
 
-_COMMANDS = ("demo", "predict", "count_mistakes", "compare", "explain", "collect", "plot", "solve", "maxcut")
+_COMMANDS = (
+    "demo",
+    "predict",
+    "count_mistakes",
+    "compare",
+    "explain",
+    "collect",
+    "plot",
+    "solve",
+    "maxcut",
+    "qubo",
+)
 
 # Shells report death by a signal as 128 plus its number. Windows has no SIGPIPE to name.
 _INTERRUPTED, _CLOSED_PIPE, _TERMINATED = 130, 141, 143

@@ -1,5 +1,8 @@
 """Problems that are parity problems in disguise, each in its own terms. See docs/optimisation.md."""
 
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
 from hypersynth.formats._qubo import read_qubo
 from hypersynth.formats._xor_cnf import read_xor_cnf
 from hypersynth.formats.graphs._graph_files import read_graph
@@ -14,6 +17,9 @@ from hypersynth.generic._quadratic import EnergyResult, ising, qubo
 from hypersynth.generic._t_join import TJoinResult, t_join
 from hypersynth.generic._xorsat import XorsatResult, xorsat
 
+if TYPE_CHECKING:
+    from hypersynth.generic._sampler import SynthesisSampler
+
 __all__ = [
     "Change",
     "CodewordResult",
@@ -21,6 +27,7 @@ __all__ = [
     "FrustrationResult",
     "MaxCutResult",
     "PostmanResult",
+    "SynthesisSampler",
     "TJoinResult",
     "XorsatResult",
     "frustration",
@@ -38,3 +45,13 @@ __all__ = [
     "write_hypergraph",
     "xorsat",
 ]
+if find_spec("dimod") is None:
+    __all__.remove("SynthesisSampler")  # so that `import *` works without it
+
+
+def __getattr__(name: str) -> Any:
+    if name != "SynthesisSampler":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from hypersynth.generic._sampler import SynthesisSampler
+
+    return SynthesisSampler

@@ -1,5 +1,6 @@
 """What all results share: the near cycles of the core, put into each problem's own terms."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +15,7 @@ from hypersynth.core._checks import as_count
 from hypersynth.core._decomposition import Method
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.core._result import NearSolutions, Result, make_result
+from hypersynth.generic._weights import Weights
 
 _FEW_CYCLES = 64
 
@@ -28,6 +30,23 @@ class Change:
     cost: float
     removed: tuple[Any, ...]
     added: tuple[Any, ...]
+
+
+class Late:
+    """A field of a result that is given as a function, and worked out when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, result: object, value: Any) -> None:
+        vars(result)[self._name] = value
+
+    def __get__(self, result: object, owner: type | None = None) -> Any:
+        if result is None:
+            raise AttributeError(self._name)  # which tells `dataclass` that there is no default
+        if callable(value := vars(result)[self._name]):
+            value = vars(result)[self._name] = value()
+        return value
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +149,8 @@ class Answer:
         return f"<{type(self).__name__}: {text}{proof}>"
 
 
-def gap_of(result: Result) -> float:
-    """How much lighter than a result of `solve` a solution could be."""
+def gap_of(result: Result, weights: Weights, paid: Array) -> float:
+    """How much lighter than a result of `solve` a solution could be. It pays `weights` in the mask `paid`."""
     assert result.lower_bound is not None
-    return result.weight - result.lower_bound
+    rounding = 0.0 if result.optimal else 2 * math.ulp(result.weight)
+    return weights.widened(result.weight - result.lower_bound + rounding, paid)

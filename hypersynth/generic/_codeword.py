@@ -14,6 +14,7 @@ from hypersynth.core._result import near_cycles
 from hypersynth.generic._answer import Answer, BestSolution, gap_of
 from hypersynth.generic._weights import Weights
 from hypersynth.search._solve import solve
+from hypersynth.solvers._run import Run
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -51,6 +52,7 @@ def nearest_codeword(
     >>> nearest_codeword([[1, 1, 0], [0, 1, 1]], [-2.0, 0.5, -1.0]).codeword.tolist()
     [1, 1, 1]
     """
+    run = Run(time_limit, seed, workers, progress)
     matrix = H.incidence if isinstance(H, Hypergraph) else as_binary_matrix(H, "H")
     if isinstance(llrs, dict | set) or not isinstance(llrs, Iterable):
         raise TypeError(f"llrs must be a sequence with one number per bit, not {llrs!r:.60}")
@@ -62,13 +64,13 @@ def nearest_codeword(
     received = ratios < 0
     graph = Hypergraph.from_matrix(matrix, weights=np.abs(ratios))
     syndrome = matrix @ received.astype(int) % 2
-    found = solve(graph, syndrome == 1, time_limit=time_limit, seed=seed, workers=workers, progress=progress)
+    limit = None if time_limit is None else run.clock.remaining()
+    found = solve(graph, syndrome == 1, time_limit=limit, seed=seed, workers=workers, progress=progress)
     best = received ^ np.isin(np.arange(len(ratios)), found.edges)
-    bound = weights.shifted(_distance(weights, best), -gap_of(found))
+    gap = gap_of(found, weights, best ^ received)
+    bound = weights.shifted(_distance(weights, best), -gap)
     cycles, describe = partial(near_cycles, found), partial(_describe, weights)
-    return BestSolution(
-        best, ratios, range(len(ratios)), cycles, describe, bound, found.optimal, True
-    ).answer()
+    return BestSolution(best, ratios, range(len(ratios)), cycles, describe, bound, not gap, True).answer()
 
 
 def _distance(weights: Weights, codeword: Array) -> float:

@@ -1,38 +1,63 @@
-"""A user's networkx or igraph graph as arrays, with its labels kept."""
+"""A user's networkx graph, igraph graph or symmetric matrix as arrays, with its labels kept."""
 
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hypersynth.core._batch import Array
 from hypersynth.formats.graphs._columns import WEIGHT_NAMES
+from hypersynth.generic._matrices import matrix_entries
 from hypersynth.generic._weights import Weights
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeList:
     nodes: list[Any]
-    edges: list[tuple[Any, ...]]  # (u, v), or (u, v, key) in a multigraph
+    edges: Sequence[tuple[Any, ...]]  # (u, v), or (u, v, key) in a multigraph
     u: Array
     v: Array
     weights: Weights
     positions: dict[Any, Any]  # of the nodes that have a "pos"
 
     def named(self, mask: Array) -> tuple[tuple[Any, ...], ...]:
-        return tuple(self.edges[edge] for edge in np.flatnonzero(mask).tolist())
+        if isinstance(self.edges, _Pairs):
+            return tuple(zip(self.u[mask].tolist(), self.v[mask].tolist(), strict=True))
+        return tuple(compress(self.edges, mask.tolist()))
 
     def side(self, mask: Array) -> frozenset[Any]:
         return frozenset(self.nodes[node] for node in np.flatnonzero(mask).tolist())
 
 
+@dataclass(frozen=True, eq=False)
+class _Pairs(Sequence[tuple[Any, ...]]):
+    """The edges of a matrix, which become Python objects only one at a time."""
+
+    u: Array
+    v: Array
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def __getitem__(self, at: Any) -> Any:
+        return int(self.u[at]), int(self.v[at])
+
+
 def as_edge_list(graph: Any, weight: Hashable | None) -> EdgeList:
+    rows = isinstance(graph, list) and all(isinstance(row, list) and len(row) == len(graph) for row in graph)
+    if rows or isinstance(graph, np.ndarray) or sparse.issparse(graph):
+        return _from_matrix(graph, weight)
     libraries = {kind.__module__.partition(".")[0] for kind in type(graph).__mro__}
     if not libraries & {"networkx", "igraph"} or not hasattr(graph, "is_directed"):
-        raise TypeError(f"expected a networkx or igraph graph, not a {type(graph).__name__}: see read_graph")
+        raise TypeError(
+            f"expected a networkx or igraph graph or a symmetric matrix, not a {type(graph).__name__}: "
+            "see read_graph"
+        )
     if graph.is_directed():
         raise ValueError(
             "the graph is directed, but this problem is about undirected graphs: convert it first"
@@ -49,6 +74,16 @@ def as_edge_list(graph: Any, weight: Hashable | None) -> EdgeList:
     number = {node: at for at, node in enumerate(nodes)}
     u, v = (np.array([number[edge[end]] for edge in edges], np.int64) for end in (0, 1))
     return EdgeList(nodes, edges, u, v, weights, positions)
+
+
+def _from_matrix(matrix: Any, weight: Hashable | None) -> EdgeList:
+    """Nodes are row numbers, and each entry that is not zero, from the diagonal up, is an edge."""
+    if weight not in ("weight", None):
+        raise ValueError(f"weight is {weight!r}, but a matrix has no attributes: its entries are the weights")
+    size, u, v, weights = matrix_entries(matrix, "graph", symmetric=True)
+    if weight is None:
+        weights = Weights.of(np.ones(len(u), int), str)
+    return EdgeList(list(range(size)), _Pairs(u, v), u, v, weights, {})
 
 
 def _warn_if_weights_were_meant(weight: Hashable, attributes: set[Hashable]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.generic._answer import BestSolution
+from hypersynth.generic._answer import BestSolution, Late
 from hypersynth.generic._cut_costs import cheapest_graph_cut, side_of
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
@@ -28,7 +28,7 @@ class FrustrationResult(GraphAnswer):
 
     index: float
     partition: frozenset[Any]
-    edges: tuple[tuple[Any, ...], ...]
+    edges: tuple[tuple[Any, ...], ...] = Late()  # type: ignore[assignment]
     lower_bound: float
 
     def __repr__(self) -> str:
@@ -76,7 +76,7 @@ def _describe(graph: EdgeList, best: BestSolution, broken: Array) -> Frustration
     return FrustrationResult(
         index=index,
         partition=side_of(graph, cut),
-        edges=graph.named(broken & (graph.weights.floats != 0)),
+        edges=partial(graph.named, broken & (graph.weights.floats != 0)),  # type: ignore[arg-type]
         _graph=graph,
         **best.shared(broken, index),
     )

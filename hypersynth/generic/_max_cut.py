@@ -1,12 +1,14 @@
 """Max-cut."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from hypersynth.core._batch import Array
-from hypersynth.generic._answer import BestSolution
+from hypersynth.generic._answer import BestSolution, Late
 from hypersynth.generic._cut_costs import cheapest_graph_cut, side_of
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
@@ -27,7 +29,7 @@ class MaxCutResult(GraphAnswer):
 
     cut: float
     partition: frozenset[Any]
-    edges: tuple[tuple[Any, ...], ...]
+    edges: tuple[tuple[Any, ...], ...] = Late()  # type: ignore[assignment]  # a dense matrix has millions
     upper_bound: float
     history: tuple[tuple[float, float], ...]
 
@@ -42,6 +44,7 @@ def max_cut(
     graph: Any,
     *,
     weight: Hashable | None = "weight",
+    initial_partitions: Iterable[Iterable[Hashable]] = (),
     time_limit: float | None = None,
     seed: int = 0,
     workers: int = 1,
@@ -50,8 +53,10 @@ def max_cut(
     """Splits the nodes in two so that the edges between the sides weigh as much as possible.
 
     Args:
-        graph: An undirected networkx or igraph graph. Weights may have any sign.
+        graph: An undirected networkx or igraph graph, or a symmetric matrix, dense or sparse, whose nodes
+            are its row numbers. Weights may have any sign.
         weight: The edge attribute that holds the weight; 1 where an edge has none.
+        initial_partitions: Cuts to start from, each as the nodes of one side. The result is no smaller.
         time_limit: Seconds to search for, unless a proof comes first. By default the search stops by itself.
         seed: The same seed gives the same answer, whatever `workers` is, unless time runs out.
         workers: How many anneals run at once, in threads.
@@ -64,12 +69,30 @@ def max_cut(
     run = Run(time_limit, seed, workers, progress)
     listed = as_edge_list(graph, weight)
     weights = listed.weights
-    found = cheapest_graph_cut(listed, run, "cut", weights.total, -1)
+    found = cheapest_graph_cut(listed, run, "cut", weights.total, -1, _as_sides(listed, initial_partitions))
     history = (*run.history[:-1], (run.history[-1][0], weights.total(found.edges)))
     describe = partial(_describe, listed, history)
     return BestSolution(
         found.edges, -weights.floats, listed.edges, found.near_cycles, describe, found.bound, found.proven
     ).answer()
+
+
+def _as_sides(graph: EdgeList, partitions: Any) -> list[Array]:
+    if isinstance(partitions, str) or not isinstance(partitions, Iterable):
+        raise TypeError(f"initial_partitions must be an iterable of sets of nodes, not {partitions!r}")
+    partitions = list(partitions)
+    number = {node: at for at, node in enumerate(graph.nodes if partitions else ())}
+    starts = np.zeros((len(partitions), len(graph.nodes)), bool)
+    for at, side in enumerate(partitions):
+        if isinstance(side, str | Mapping) or not isinstance(side, Iterable):
+            raise TypeError(f"initial partition {at} must be the nodes of one side, not {side!r:.60}")
+        for node in side:
+            if not isinstance(node, Hashable) or node not in number:
+                raise ValueError(f"initial partition {at} has {node!r:.60}, which is not a node of the graph")
+            if starts[at, number[node]]:
+                raise ValueError(f"initial partition {at} repeats {node!r}: give the nodes of one side")
+            starts[at, number[node]] = True
+    return list(starts)
 
 
 def _describe(
@@ -79,7 +102,7 @@ def _describe(
     return MaxCutResult(
         cut=value,
         partition=side_of(graph, cut),
-        edges=graph.named(cut),
+        edges=partial(graph.named, cut),  # type: ignore[arg-type]
         history=history,
         _graph=graph,
         **best.shared(cut, value, "upper_bound"),

@@ -1,11 +1,12 @@
 """The route inspection problem. The edges to walk twice are a T-join of the nodes of odd degree."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hypersynth.core._batch import Array
 from hypersynth.core._checks import InfeasibleError
@@ -16,19 +17,22 @@ from hypersynth.generic._plot import GraphAnswer
 from hypersynth.generic._t_join import lightest_join
 from hypersynth.solvers._run import Run
 
+_MANY_EDGES = 30_000  # up to here the tour takes less time in Python than numba takes to load
+_TOUR_SECONDS_PER_EDGE = 5e-7
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class PostmanResult(GraphAnswer):
-    """A closed walk. `replacements()` tells, for each repeated edge, what it costs to walk it only once.
+    """A walk over every edge. `replacements()` tells, for each repeated edge, the cost of walking it once.
 
     Alternatives differ in which edges they repeat, not merely in the order of the walk.
 
     Attributes:
-        route: The nodes in order; the last is the first.
+        route: The nodes in order; unless the walk is open, the last is the first.
         edges: The edges in order, each in the direction in which it is walked.
         repeated: The edges that are walked twice.
         length: The total weight of the walk.
-        lower_bound: No closed walk over every edge is shorter.
+        lower_bound: No such walk is shorter.
     """
 
     route: list[Any]
@@ -49,12 +53,14 @@ def postman(
     *,
     weight: Hashable | None = "weight",
     start: Hashable | None = None,
+    end: Hashable | None = None,
     time_limit: float | None = None,
     seed: int = 0,
 ) -> PostmanResult:
-    """Finds the shortest closed walk over every edge, from the node `start` if one is given.
+    """Finds the shortest walk over every edge, from the node `start` to the node `end`.
 
-    Nodes without edges need no visit. The matching always completes, and draws no random numbers.
+    The walk is closed unless both are given and differ. Nodes without edges need no visit. No random numbers
+    are drawn. Where a large matching would outlast `time_limit`, the walk is longer and not `optimal`.
 
     Raises:
         InfeasibleError: If the edges are not all connected.
@@ -64,6 +70,8 @@ def postman(
     >>> result = postman(nx.Graph([("a", "b"), ("b", "c")]))
     >>> result.route, result.length
     (['a', 'b', 'c', 'b', 'a'], 4)
+    >>> postman(nx.Graph([("a", "b"), ("b", "c")]), start="c", end="a").route
+    ['c', 'b', 'a']
     """
     run = Run(time_limit, seed)
     listed = as_edge_list(graph, weight)
@@ -79,14 +87,30 @@ def postman(
             f"the graph is not connected: no walk leads from edge {listed.edges[0]!r} to edge "
             f"{listed.edges[edge]!r}. Its edges form {len(np.unique(component))} components."
         )
-    if start is not None and start not in listed.nodes:
-        raise ValueError(f"start is {start!r}, which is not a node of the graph")
-    first = int(listed.u[:1].sum()) if start is None else listed.nodes.index(start)
-    if listed.edges and not degrees[first]:
-        raise InfeasibleError(f"start is {start!r}, which is not connected to any edge")
-    return lightest_join(
-        listed, degrees % 2 == 1, run, partial(_length, listed), partial(_describe, listed, first)
-    )
+    given = [
+        _place(listed, degrees, name, node)
+        for name, node in (("start", start), ("end", end))
+        if node is not None
+    ]
+    first, last = (given[0], given[-1]) if given else (int(listed.u[:1].sum()),) * 2
+    odd = degrees % 2 == 1
+    if first != last:
+        if not listed.edges:
+            raise InfeasibleError(f"no walk leads from {start!r} to {end!r}: the graph has no edges")
+        odd[[first, last]] ^= True
+    if len(listed.u) > _MANY_EDGES:
+        run.clock.load(_compiled_tour)
+    run.clock.reserve(_TOUR_SECONDS_PER_EDGE * len(listed.u))
+    return lightest_join(listed, odd, run, partial(_length, listed), partial(_describe, listed, first))
+
+
+def _place(graph: EdgeList, degrees: Array, name: str, node: Hashable) -> int:
+    if node not in graph.nodes:
+        raise ValueError(f"{name} is {node!r}, which is not a node of the graph")
+    at = graph.nodes.index(node)
+    if graph.edges and not degrees[at]:
+        raise InfeasibleError(f"{name} is {node!r}, which is not connected to any edge")
+    return at
 
 
 def _length(graph: EdgeList, repeated: Array) -> float:
@@ -94,21 +118,51 @@ def _length(graph: EdgeList, repeated: Array) -> float:
 
 
 def _describe(graph: EdgeList, start: int, best: BestSolution, repeated: Array) -> PostmanResult:
-    import networkx as nx
-
     walked = np.r_[np.arange(len(repeated)), np.flatnonzero(repeated)]
-    steps = nx.MultiGraph()
-    steps.add_edges_from(
-        (u, v, key, {}) for key, (u, v) in enumerate(np.c_[graph.u, graph.v][walked].tolist())
-    )
-    tour = nx.eulerian_circuit(steps, source=start, keys=True) if len(walked) else ()
-    edges = [(graph.nodes[u], graph.nodes[v], *graph.edges[walked[key]][2:]) for u, v, key in tour]
+    ends, route, edges = np.c_[graph.u, graph.v][walked].ravel(), [], []
+    if len(walked):
+        stars = sparse.csr_array((np.ones(len(ends), bool), (ends, np.arange(len(ends)))))
+        tour = _compiled_tour() if len(repeated) > _MANY_EDGES else _tour
+        steps = tour(stars.indptr.astype(np.int64), stars.indices.astype(np.int64), ends, start)
+        route = np.fromiter(graph.nodes, object)[np.r_[start, ends[steps ^ 1]]].tolist()
+        keys = [[graph.edges[edge][2] for edge in walked[steps // 2].tolist()]] if graph.edges[0][2:] else []
+        edges = list(zip(route[:-1], route[1:], *keys, strict=True))
     length = _length(graph, repeated)
     return PostmanResult(
-        route=[edge[0] for edge in edges + edges[:1]],
+        route=route,
         edges=edges,
         repeated=graph.named(repeated),
         length=length,
         _graph=graph,
         **best.shared(repeated, length),
     )
+
+
+def _tour(starts: Array, leaving: Array, ends: Array, node: int) -> Array:
+    """Hierholzer's walk from `node`, as the places in `ends` by which it leaves each node.
+
+    Edge e joins ends[2 e] and ends[2 e + 1]. `starts`, `leaving`: those places at each node, in CSR form.
+    """
+    used, following = np.zeros(len(ends) // 2, np.bool_), starts.copy()
+    steps, open_steps, finished = np.empty(len(used), np.int64), 0, len(used)
+    while finished:  # open steps grow from the front, and move to the back once their far end is exhausted
+        if following[node] == starts[node + 1]:
+            open_steps, finished = open_steps - 1, finished - 1
+            steps[finished] = steps[open_steps]
+            node = ends[steps[finished]]
+            continue
+        place = leaving[following[node]]
+        following[node] += 1
+        if not used[place // 2]:
+            used[place // 2], steps[open_steps], node = True, place, ends[place ^ 1]
+            open_steps += 1
+    return steps
+
+
+@cache
+def _compiled_tour() -> Callable[..., Array]:
+    from hypersynth.runtime._jit import kernel
+
+    compiled, nothing = kernel(_tour), np.zeros(0, np.int64)
+    compiled(nothing, nothing, nothing, 0)
+    return compiled

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hypersynth.core._batch import Array
-from hypersynth.core._checks import as_array
+from hypersynth.core._checks import some
 from hypersynth.generic._answer import Answer, BestSolution
 from hypersynth.generic._cut_costs import cheapest_cut
+from hypersynth.generic._matrices import matrix_entries
 from hypersynth.generic._weights import Weights
+from hypersynth.solvers._precision import exact_sums
 from hypersynth.solvers._run import Run
 
 
@@ -44,19 +45,42 @@ class _Polynomial:
     second: Array
     weights: Weights
     down: int  # the lower of a variable's two values
+    offset: float = 0
 
     def values(self, cut: Array) -> Array:
         return np.where(cut[: len(self.variables)], 1, self.down)
 
     def energy(self, cut: Array) -> float:
-        values = np.r_[self.values(cut), 1]
+        values = np.r_[self.values(cut), 1].astype(np.int8)
         return self.weights.total(values[self.first] * values[self.second])
+
+    def sides(self, states: Any) -> list[Array]:
+        """The user's initial states, as the sides of the variables and of the extra node."""
+        if isinstance(states, str | Mapping) or not isinstance(states, Iterable):
+            raise TypeError(f"initial_states must be an iterable of states, not {states!r:.60}")
+        return [np.r_[self._ups(state, f"initial state {at}"), False] for at, state in enumerate(states)]
+
+    def _ups(self, state: Any, name: str) -> Array:
+        if isinstance(state, str | set | frozenset) or not isinstance(state, Iterable):
+            raise TypeError(f"{name} must be a dict or a sequence of values, not {state!r:.60}")
+        given = state if isinstance(state, Mapping) else dict(enumerate(state))
+        for variable in self.variables:
+            if variable not in given:
+                raise ValueError(f"{name} has no value for the variable {variable!r}")
+            if np.ndim(given[variable]) or given[variable] not in (self.down, 1):
+                raise ValueError(f"{name} has {given[variable]!r} for {variable!r}, not {self.down} or 1")
+        if len(given) > len(self.variables):
+            extra = some(set(given) - set(self.variables))
+            raise ValueError(f"{name} has values for {extra}, which are not variables of the problem")
+        return np.array([given[variable] == 1 for variable in self.variables], bool)
 
 
 def ising(
     h: Mapping[Any, float] | Iterable[float],
-    J: Mapping[tuple[Any, Any], float],
+    J: Any,
     *,
+    offset: float = 0,
+    initial_states: Iterable[Mapping[Any, int] | Iterable[int]] = (),
     time_limit: float | None = None,
     seed: int = 0,
     workers: int = 1,
@@ -64,8 +88,9 @@ def ising(
 ) -> EnergyResult:
     """Minimises the sum of h[i] s[i] and J[i, j] s[i] s[j] over spins s of -1 and +1, as dimod defines it.
 
-    `h` is a dict, or a sequence for the variables 0, 1, .... With no field, turning every spin over gives a
-    mirror image, so the first variable is held at -1. The options are those of `max_cut`.
+    `h` is a dict, or a sequence for the variables 0, 1, .... `J` is a dict {(i, j): weight}, or a square
+    matrix of which both triangles count. With no field, turning every spin over gives a mirror image, so the
+    first variable is held at -1. The options are those of `qubo`.
 
     >>> result = ising({"a": 1}, {("a", "b"): 2, ("b", "c"): -1})
     >>> result.energy, result.state
@@ -75,7 +100,13 @@ def ising(
     if isinstance(h, str) or not isinstance(h, Iterable):
         raise TypeError(f"h must be a dict of fields, which may be empty, not {h!r}")
     fields = dict(h) if isinstance(h, Mapping) else dict(enumerate(h))
-    model = _from_dicts(fields, J, "J", -1)
+    if isinstance(J, Mapping):
+        model = _from_dicts(fields, J, "J", -1)
+    else:
+        model = _from_matrix(J, "J", -1)
+        fields = dict.fromkeys(model.variables, 0) | fields
+        model = _with_fields(model, fields)
+    model = replace(model, offset=_as_offset(offset))
     size, weights = len(model.variables), model.weights.floats
     # Zero-weight links give free variables a place, so that turning one over counts as another state.
     anchor = size if weights[: len(fields)].any() else 0
@@ -83,42 +114,74 @@ def ising(
     links[: len(fields)] = 2 * weights[: len(fields)]
     pairs = slice(len(fields), None)
     ends = np.r_[np.arange(size), model.first[pairs]], np.r_[np.full(size, anchor), model.second[pairs]]
-    return _minimise(model, ends, np.r_[links, -2 * weights[pairs]], run)
+    return _minimise(model, ends, np.r_[links, -2 * weights[pairs]], model.sides(initial_states), run)
 
 
 def qubo(
-    Q: Any, *, time_limit: float | None = None, seed: int = 0, workers: int = 1, progress: bool = False
+    Q: Any,
+    *,
+    offset: float = 0,
+    initial_states: Iterable[Mapping[Any, int] | Iterable[int]] = (),
+    time_limit: float | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    progress: bool = False,
 ) -> EnergyResult:
     """Minimises the sum of Q[i, j] x[i] x[j] over x of 0 and 1. Both triangles of Q count.
 
-    `Q` is a dict {(i, j): weight} or a square matrix, dense or sparse. The options are those of `max_cut`.
+    The options not named here are those of `max_cut`.
+
+    Args:
+        Q: A dict {(i, j): weight} or a square matrix, dense or sparse.
+        offset: A constant that is added to every energy and to the bound.
+        initial_states: States to start from, each a dict of every variable's value, or a sequence for the
+            variables 0, 1, .... The result is no worse than any of them.
 
     >>> qubo([[-1, 3], [0, -2]]).state
     {0: 0, 1: 1}
     """
     run = Run(time_limit, seed, workers, progress)
-    model = _from_dicts({}, Q, "Q", 0) if isinstance(Q, Mapping) else _from_matrix(Q)
-    size, weights = len(model.variables), model.weights.floats
+    model = _from_dicts({}, Q, "Q", 0) if isinstance(Q, Mapping) else _from_matrix(Q, "Q", 0)
+    model = replace(model, offset=_as_offset(offset))
+    size, weights, starts = len(model.variables), model.weights.floats, model.sides(initial_states)
     ends = np.r_[np.arange(size), model.first], np.r_[np.full(size, size), model.second]
 
-    def cut_costs(halves: Array) -> Array:
+    def cut_costs(terms: Array) -> Array:
         """x y = (x + y - [x != y]) / 2, which also holds where y is x."""
-        links = np.bincount(np.r_[model.first, model.second], np.r_[halves, halves], size)
-        return np.r_[links, np.where(model.first == model.second, 0, -halves)]
+        links = exact_sums((model.first, model.second), terms, size)
+        return np.r_[links, np.where(model.first == model.second, 0, -terms)] / 2
 
     # A penalty above all rewards together is never paid, and its digits would swamp theirs in the links.
-    rewards = -weights[weights < 0].sum()
-    ceiling = 2.0 ** (math.frexp(rewards)[1] + 1)
-    return _minimise(model, ends, cut_costs(weights / 2), run, cut_costs(np.minimum(weights, ceiling) / 2))
+    ceiling = 2.0 ** (math.frexp(-np.minimum(weights, 0).sum())[1] + 1)
+    tamed = cut_costs(np.minimum(weights, ceiling)) if weights.max(initial=0) > ceiling else None
+    if tamed is not None:
+        starts.append(np.zeros(size + 1, bool))  # it pays none, so neither does the result
+    return _minimise(model, ends, cut_costs(weights), starts, run, tamed, model.weights.total(weights < 0))
 
 
 def _minimise(
-    model: _Polynomial, ends: tuple[Array, Array], costs: Array, run: Run, tamed: Array | None = None
+    model: _Polynomial,
+    ends: tuple[Array, Array],
+    costs: Array,
+    starts: list[Array],
+    run: Run,
+    tamed: Array | None = None,
+    ideal: float | None = None,
 ) -> EnergyResult:
-    """`tamed` are costs with the same optimum, to search in place of `costs`."""
+    """`tamed` are costs with the same optimum, to search in place of `costs`. No energy is below `ideal`."""
     size, searched = len(model.variables) + 1, costs if tamed is None else tamed
+    run.offset = model.offset
     found = cheapest_cut(
-        size, ends, searched, run, name="energy", value=model.energy, weights=model.weights, links=size - 1
+        size,
+        ends,
+        searched,
+        run,
+        name="energy",
+        value=model.energy,
+        weights=model.weights,
+        links=size - 1,
+        starts=starts,
+        ideal=ideal,
     )
     describe = partial(_describe, model)
     return BestSolution(
@@ -128,12 +191,15 @@ def _minimise(
 
 def _describe(model: _Polynomial, best: BestSolution, cut: Array) -> EnergyResult:
     energy, state = model.energy(cut), dict(zip(model.variables, model.values(cut).tolist(), strict=True))
-    return EnergyResult(energy=energy, state=state, **best.shared(cut, energy))
+    shared: dict[str, Any] = best.shared(cut, energy) | {"lower_bound": best.bound + model.offset}
+    return EnergyResult(energy=energy + model.offset, state=state, **shared)
 
 
-def _from_dicts(linear: dict[Any, Any], quadratic: Any, name: str, down: int) -> _Polynomial:
-    if not isinstance(quadratic, Mapping):
-        raise TypeError(f"{name} must be a dict {{(i, j): weight}}, not a {type(quadratic).__name__}")
+def _as_offset(offset: Any) -> float:
+    return Weights.of([offset], lambda _: "offset").total(np.ones(1, bool))
+
+
+def _from_dicts(linear: dict[Any, Any], quadratic: Mapping[Any, Any], name: str, down: int) -> _Polynomial:
     number: dict[Hashable, int] = {variable: at for at, variable in enumerate(linear)}
     terms = [(at, -1) for at in range(len(linear))]
     for key in quadratic:
@@ -149,17 +215,15 @@ def _from_dicts(linear: dict[Any, Any], quadratic: Any, name: str, down: int) ->
     return _Polynomial(list(number), first, second, weights, down)
 
 
-def _from_matrix(matrix: Any) -> _Polynomial:
-    if not sparse.issparse(matrix):
-        matrix = as_array(matrix, "Q")
-        matrix = matrix.reshape(0, 0) if matrix.shape == (0,) else matrix
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"Q must be a dict or a square matrix, but has shape {matrix.shape}")
-    if sparse.issparse(matrix):
-        entries = sparse.coo_array(matrix)
-        first, second, values = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
-    else:
-        first, second = np.nonzero(matrix != 0)
-        values = matrix[first, second]
-    weights = Weights.of(values, lambda at: f"Q[{first[at]}, {second[at]}]")
-    return _Polynomial(list(range(matrix.shape[0])), first, second, weights, 0)
+def _from_matrix(matrix: Any, name: str, down: int) -> _Polynomial:
+    size, first, second, weights = matrix_entries(matrix, name)
+    return _Polynomial(list(range(size)), first, second, weights, down)
+
+
+def _with_fields(model: _Polynomial, fields: dict[Any, Any]) -> _Polynomial:
+    """`fields` starts with each of the matrix's rows, in order."""
+    if extra := list(fields)[(size := len(model.variables)) :]:
+        raise ValueError(f"h has fields for {some(extra)}, but J is a matrix of {size} rows")
+    weights = Weights.of(fields.values(), lambda at: f"h[{at}]").followed_by(model.weights)
+    first, second = np.r_[np.arange(size), model.first], np.r_[np.full(size, -1), model.second]
+    return replace(model, first=first, second=second, weights=weights)

@@ -14,6 +14,8 @@ from hypersynth.generic._plot import GraphAnswer
 from hypersynth.solvers._matching import Joins
 from hypersynth.solvers._run import Run
 
+_RESULT_SECONDS_PER_EDGE = 3e-7
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class TJoinResult(GraphAnswer):
@@ -48,7 +50,8 @@ def t_join(
 ) -> TJoinResult:
     """Finds the lightest set of edges that meets exactly the terminals an odd number of times.
 
-    Weights may have any sign. The matching always completes, and draws no random numbers.
+    Weights may have any sign. No random numbers are drawn. Where a large matching would outlast
+    `time_limit`, the result is a quick T-join that is not `optimal`.
 
     Raises:
         InfeasibleError: If a connected component holds an odd number of terminals.
@@ -81,9 +84,9 @@ def lightest_join(
 ) -> Any:
     joins, weights = Joins(len(graph.nodes), np.c_[graph.u, graph.v]), graph.weights
     joins.check_feasible(odd, graph.nodes, "terminals")
+    run.clock.reserve(_RESULT_SECONDS_PER_EDGE * len(graph.u))
     best, gap = joins.lightest(weights.floats, odd, run.clock)
-    if weights.rounded:
-        gap += 4e-15 * np.abs(weights.floats[best ^ (weights.floats < 0)]).sum()  # digits that floats lack
+    gap = weights.widened(gap, best ^ (weights.floats < 0))
     cycles, bound = partial(joins.near_cycles, weights.floats, best), weights.shifted(value(best), -gap)
     return BestSolution(best, weights.floats, graph.edges, cycles, describe, bound, not gap).answer()
 

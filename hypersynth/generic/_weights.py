@@ -15,44 +15,70 @@ from hypersynth.core._batch import Array
 @dataclass(frozen=True, eq=False)
 class Weights:
     floats: Array
-    integers: Array | None  # Python's own, if every weight is one
+    integers: Array | None  # if every weight is one: int64, or Python's own where sums could overflow that
 
     @classmethod
     def of(cls, values: Iterable[Any], place: Callable[[int], str]) -> Self:
         """`place` names the weight at an index, for messages."""
-        listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
-        kinds = set(map(type, listed))
-        for kind in kinds:
-            if not issubclass(kind, Real | Decimal | np.bool_):
-                at = list(map(type, listed)).index(kind)
-                raise TypeError(f"{place(at)} is {listed[at]!r}, which is not a real number")
-        try:
-            floats = np.array(listed, float)
-        except OverflowError:
-            at = max(range(len(listed)), key=lambda at: abs(listed[at]))
-            raise ValueError(f"{place(at)} is too large for a float") from None
+        if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf":
+            listed: Any = values
+            floats, whole = values.astype(float), values.dtype.kind != "f"
+        else:
+            listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
+            floats, whole = _as_floats(listed, place)
         for at in np.flatnonzero(~np.isfinite(floats))[:1].tolist():
             raise ValueError(f"{place(at)} is {listed[at]}, but must be finite")
-        if np.abs(floats / 2**64).sum() > 2.0**957:
+        with np.errstate(over="ignore"):
+            total = np.abs(floats).sum()
+        if total > 2.0**1021:
             raise ValueError("the weights are so large that their sums overflow: scale them down")
-        whole = all(issubclass(kind, Integral) for kind in kinds)
-        return cls(floats, np.array(list(map(int, listed)), object) if whole else None)
+        if whole and total >= 2**60:
+            return cls(floats, np.array(list(map(int, listed)), object))
+        return cls(floats, np.array(listed, np.int64) if whole else None)
+
+    def followed_by(self, other: Self) -> Self:
+        if self.integers is None or other.integers is None:
+            return self.of(np.r_[self.floats, other.floats], str)
+        return self.of(np.r_[self.integers, other.integers], str)
 
     @property
     def rounded(self) -> bool:
         """Whether these are integers with more digits than their floats can tell apart."""
-        largest = np.abs(self.floats).max(initial=0)
-        return self.integers is not None and largest > 2**53 and largest > 2**40 * math.gcd(*self.integers)
+        largest = max(self.floats.max(initial=0), -self.floats.min(initial=0))
+        if self.integers is None or largest < 2**53:
+            return False
+        exact = list(map(abs, self.integers.tolist()))
+        return max(exact) > 2**53 and largest > 2**40 * math.gcd(*exact)
 
     def total(self, counts: Array) -> float:
         """The sum of each weight times its count, which is a mask or small integers."""
-        used = np.flatnonzero(counts)
         if self.integers is not None:
-            return sum((self.integers[used] * counts[used].astype(int).astype(object)).tolist())
-        return math.fsum((self.floats[used] * counts[used]).tolist())
+            return int(self.integers @ counts.astype(np.int64).astype(self.integers.dtype, copy=False))
+        used = np.flatnonzero(counts)
+        return math.fsum(self.floats[used] * counts[used])
 
     def shifted(self, value: float, gap: float) -> float:
         """A bound `gap` away from `value`: whole if the weights are."""
         if self.integers is not None:
             return value + int(math.copysign(math.floor(abs(gap) * (1 + 1e-12)), gap))
         return value + gap
+
+    def widened(self, gap: float, paid: Array) -> float:
+        """A gap from floats, plus the digits that they lack of the weights in the mask `paid`."""
+        if self.integers is not None and (gap or self.rounded):
+            return gap + 4e-15 * np.abs(self.floats[paid]).sum()
+        return gap
+
+
+def _as_floats(listed: list[Any], place: Callable[[int], str]) -> tuple[Array, bool]:
+    """The numbers as floats, and whether all are integers."""
+    kinds = set(map(type, listed))
+    for kind in kinds:
+        if not issubclass(kind, Real | Decimal | np.bool_):
+            at = list(map(type, listed)).index(kind)
+            raise TypeError(f"{place(at)} is {listed[at]!r}, which is not a real number")
+    try:
+        return np.array(listed, float), all(issubclass(kind, Integral) for kind in kinds)
+    except OverflowError:
+        at = max(range(len(listed)), key=lambda at: abs(listed[at]))
+        raise ValueError(f"{place(at)} is too large for a float") from None

@@ -69,7 +69,7 @@ def xorsat(
         raise ValueError(f"b[{at}] is {wanted.tolist()[at]!r}, but entries must be 0 or 1")
     if weights is not None and (isinstance(weights, dict | set) or not isinstance(weights, Iterable)):
         raise TypeError(f"weights must be a sequence with one number per equation, not {weights!r:.60}")
-    given = Weights.of([1] * equations if weights is None else weights, lambda at: f"weights[{at}]")
+    given = Weights.of(np.ones(equations, int) if weights is None else weights, lambda at: f"weights[{at}]")
     if len(given.floats) != equations:
         raise ValueError(f"weights has {len(given.floats)} entries, but A has {equations} equations")
 
@@ -93,8 +93,9 @@ def xorsat(
         graph = Hypergraph.from_matrix(sparse.hstack([matrix, sparse.eye_array(equations)]), weights=costs)
         limit = None if time_limit is None else run.clock.remaining()
         found = solve(graph, wanted, time_limit=limit, seed=seed, workers=workers, progress=progress)
-        best, proven = np.isin(np.arange(len(costs)), found.edges), found.optimal
-        bound = given.shifted(given.total(best[size:]), -gap_of(found))
+        best = np.isin(np.arange(len(costs)), found.edges)
+        gap = gap_of(found, given, best[size:] ^ (given.floats < 0))
+        bound, proven = given.shifted(given.total(best[size:]), -gap), not gap
         find_cycles = partial(_with_single_flips, found, graph)
     return BestSolution(best, costs, range(size), find_cycles, describe, bound, proven, True).answer()
 

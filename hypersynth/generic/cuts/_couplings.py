@@ -3,7 +3,7 @@
 A solution is the set of broken edges. The graph's cycles are its parity constraints, which stay implicit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import minimum_spanning_tree
 
+from hypersynth.core._batch import Array, run_starts
 from hypersynth.core._decomposition import component_labels
 
 Mask = NDArray[np.bool_]
@@ -26,15 +27,32 @@ class Couplings:
     v: Indices
     weights: NDArray[np.float64]
     apart: Mask
+    simple: bool = False  # known to have no loops and no parallel edges
 
     def only(self, edges: Mask | Indices) -> "Couplings":
-        return Couplings(self.size, self.u[edges], self.v[edges], self.weights[edges], self.apart[edges])
+        if edges.dtype == bool and edges.all():
+            return self
+        return replace(
+            self, u=self.u[edges], v=self.v[edges], weights=self.weights[edges], apart=self.apart[edges]
+        )
+
+    def renumbered(self, number: Indices, size: int) -> "Couplings":
+        """The same edges on fewer nodes. `number` may not join two nodes that have edges."""
+        return self if size == self.size else replace(self, size=size, u=number[self.u], v=number[self.v])
+
+    def at_nodes(self, values: Array) -> Array:
+        """The sum of the values of each node's edges."""
+        return np.bincount(self.u, values, self.size) + np.bincount(self.v, values, self.size)
+
+    @cached_property
+    def degrees(self) -> Indices:
+        return np.bincount(self.u, minlength=self.size) + np.bincount(self.v, minlength=self.size)
 
     def broken(self, sides: Mask) -> Mask:
         return sides[..., self.u] ^ sides[..., self.v] ^ self.apart
 
     def cost(self, sides: Mask) -> float:
-        return float(self.weights[self.broken(sides)].sum())
+        return float((self.weights * self.broken(sides)).sum())
 
     def sides(self, broken: Mask) -> Mask:
         """The sides that break exactly these edges, with the first node of each component on side False."""
@@ -72,22 +90,35 @@ class Couplings:
 
     def merged(self) -> tuple["Couplings", float]:
         """The same problem without loops and parallel edges, and what every solution pays besides."""
+        if self.simple:
+            return self, 0.0
+        keys = np.minimum(self.u, self.v) * self.size + np.maximum(self.u, self.v)
         loops = self.u == self.v
-        low, high = np.minimum(self.u, self.v)[~loops], np.maximum(self.u, self.v)[~loops]
-        pairs, pair = np.unique(low * self.size + high, return_inverse=True)
-        weights, apart = self.weights[~loops], self.apart[~loops]
-        pushing, pulling = (np.bincount(pair, weights * wish, len(pairs)) for wish in (apart, ~apart))
-        paid = self.weights[loops & self.apart].sum() + np.minimum(pushing, pulling).sum()
-        u, v = np.divmod(pairs, max(self.size, 1))
-        return Couplings(self.size, u, v, np.abs(pushing - pulling, dtype=float), pushing > pulling), float(
-            paid
-        )
+        keys[loops] = -1
+        order = np.argsort(keys, kind="stable")[np.count_nonzero(loops) :]
+        keys, weights, apart = keys[order], self.weights[order], self.apart[order]
+        paid = self.weights[loops & self.apart].sum()
+        if not (new := run_starts(keys)).all():
+            pair, keys = np.cumsum(new) - 1, keys[new]
+            pushing, pulling = (np.bincount(pair, weights * wish) for wish in (apart, ~apart))
+            paid += np.minimum(pushing, pulling).sum()
+            weights, apart = np.abs(pushing - pulling), pushing > pulling
+        u = keys // max(self.size, 1)
+        keys -= u * self.size
+        return Couplings(self.size, u, keys, weights, apart, True), float(paid)
 
-    def components(self) -> list[tuple[Indices, "Couplings"]]:
-        """The nodes and the problem of each component that has an edge."""
+    def components(self, most: int) -> list[tuple[Indices, "Couplings"]]:
+        """The nodes and the problem of each component that has an edge, those with most edges first.
+
+        Beyond the first `most`, all are left together as one.
+        """
         if not len(self.u):
             return []
         labels = component_labels(self.size, self.u, self.v)
+        if not labels.any():
+            return [(np.arange(self.size), self)]
+        ranks = np.argsort(np.argsort(-np.bincount(labels, self.degrees), kind="stable"))
+        labels = np.minimum(ranks, most)[labels]
         nodes, edges = np.argsort(labels, kind="stable"), np.argsort(labels[self.u], kind="stable")
         node_starts = np.r_[0, np.cumsum(np.bincount(labels))]
         edge_starts = np.r_[0, np.cumsum(np.bincount(labels[self.u]))]
@@ -96,7 +127,6 @@ class Couplings:
         parts = []
         for label in np.flatnonzero(np.diff(edge_starts)):
             inside = nodes[node_starts[label] : node_starts[label + 1]]
-            e = edges[edge_starts[label] : edge_starts[label + 1]]
-            part = Couplings(len(inside), local[self.u[e]], local[self.v[e]], self.weights[e], self.apart[e])
-            parts.append((inside, part))
+            part = self.only(edges[edge_starts[label] : edge_starts[label + 1]])
+            parts.append((inside, part.renumbered(local, len(inside))))
         return parts

@@ -4,7 +4,7 @@ What a few good solutions agree on is probably right. Contracting it leaves a sm
 clusters turn over in one move (the genetic renormalisation of Houdayer and Martin, 1999).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -27,19 +27,19 @@ _MOST_CHILDREN = 16
 _CHAMPIONS = 16
 
 
-def breed(problem: Couplings, run: Run, stream: int) -> Iterator[tuple[Array, float]]:
+def breed(problem: Couplings, starts: list[Array], run: Run, stream: int) -> Iterator[tuple[Array, float]]:
     """Yields masks of broken edges, each with the work that it took, in edges swept.
 
     Each round anneals afresh, and breeds generations of half the size until one champion is left. That one
-    is bred with the champions of earlier rounds.
+    is bred with the champions of earlier rounds, and with the sides `starts`.
     """
     annealer, synthesis = Annealer(problem.weights, problem.stars), SpinSynthesis(problem)
-    champions: list[Array] = []
+    champions = [problem.broken(sides) for sides in starts]
     rng = run.rng(stream, 0)
     for sweeps, states in annealing_rounds(annealer, problem.apart, run, stream):
         yield states[0], sweeps * annealer.work_per_sweep
         child_sweeps = max(int(sweeps * _CHILD_SWEEPS), _FEWEST_SWEEPS)
-        child = partial(_child, problem, synthesis, child_sweeps, rng, run.clock)
+        child = partial(child_of, problem, synthesis, partial(_anneal, child_sweeps, rng, run.clock))
         work = child_sweeps * annealer.work_per_sweep * _SHARE
         parents, size = list(states), min(sweeps // _SWEEPS_PER_CHILD, _MOST_CHILDREN)
         while size:
@@ -54,16 +54,21 @@ def breed(problem: Couplings, run: Run, stream: int) -> Iterator[tuple[Array, fl
         yield champions[0], work
 
 
-def _child(
+def _anneal(sweeps: int, rng: np.random.Generator, clock: Clock, core: Couplings) -> Array:
+    return Annealer(core.weights, core.stars).anneal(core.apart, sweeps, rng, clock)[0]
+
+
+def child_of(
     problem: Couplings,
     synthesis: SpinSynthesis,
-    sweeps: int,
-    rng: np.random.Generator,
-    clock: Clock,
+    search: Callable[[Couplings], Array],
     parent: Array,
     mates: list[Array],
 ) -> Array:
-    """No worse than `parent`. Mates join in until the clusters on which all agree are many enough."""
+    """No worse than `parent`. Mates join in until the clusters on which all agree are many enough.
+
+    `search` finds the broken edges of the problem on those clusters.
+    """
     agreed = np.ones(len(parent), bool)
     for mate in mates:
         agreed &= mate == parent
@@ -73,7 +78,5 @@ def _child(
         ):
             break
     smaller = Contraction(problem, parent, agreed)
-    core, best = smaller.core, smaller.core.apart
-    if core.size:
-        best = Annealer(core.weights, core.stars).anneal(best, sweeps, rng, clock)[0]
+    best = search(smaller.core) if smaller.core.size else smaller.core.apart
     return synthesis.best_of([parent, smaller.expand(best)])

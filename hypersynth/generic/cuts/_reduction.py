@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from hypersynth.core._decomposition import component_labels
 from hypersynth.generic.cuts._couplings import Couplings, Indices, Mask
+from hypersynth.runtime._clock import Clock
 
 # A round costs a sort of all edges. One that removes less than this share of the nodes is the last.
 _LEAST_PROGRESS = 0.004
+_SECONDS_PER_EDGE, _FEW_EDGES = 2e-6, 20_000  # a round starts only with ten times its own time left
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,17 @@ class Reduction:
 
     A node goes if it has at most three edges (a star becomes a triangle), or if one of its edges outweighs
     the others together. With `keep_faces`, only nodes with at most two edges go, and edges of weight zero
-    stay, so that a lattice keeps its shape.
+    stay, so that a lattice keeps its shape. The node `anchor` never goes.
     """
 
-    def __init__(self, problem: Couplings, *, keep_faces: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Couplings,
+        *,
+        keep_faces: bool = False,
+        anchor: int | None = None,
+        clock: Clock | None = None,
+    ) -> None:
         self._size = problem.size
         self._rounds: list[_Round] = []
         problem, self.offset = problem.merged()
@@ -38,17 +47,22 @@ class Reduction:
         while True:
             if not keep_faces:
                 problem = problem.only(problem.weights > 0)
-            degrees = np.bincount(np.r_[problem.u, problem.v], minlength=problem.size)
+            degrees, edges = problem.degrees, len(problem.u)
+            if clock is not None and edges > _FEW_EDGES and not clock.allows(_SECONDS_PER_EDGE * edges):
+                break
             leaving = _independent_candidates(problem, degrees, keep_faces, rng)
+            if anchor is not None:
+                leaving[anchor] = False
             if leaving.sum() <= _LEAST_PROGRESS * np.count_nonzero(degrees):
                 break
             problem, paid = self._remove(problem, leaving).merged()
             self.offset += paid
         self._kept = np.flatnonzero(degrees)
-        number = np.cumsum(degrees > 0) - 1
-        self.core = Couplings(
-            len(self._kept), number[problem.u], number[problem.v], problem.weights, problem.apart
-        )
+        self.core = problem.renumbered(np.cumsum(degrees > 0) - 1, len(self._kept))
+
+    def restrict(self, sides: Mask) -> Mask:
+        """Sides for the core that, expanded, cost no more than these."""
+        return sides[self._kept]
 
     def _remove(self, problem: Couplings, leaving: Mask) -> Couplings:
         touched = leaving[problem.u] | leaving[problem.v]
@@ -94,10 +108,10 @@ def _independent_candidates(
     """Removable nodes, no two of them neighbours; those with fewer edges go first."""
     removable = degrees <= (2 if keep_faces else 3)
     if not keep_faces:
-        ends, weights = np.r_[problem.u, problem.v], np.r_[problem.weights, problem.weights]
         heaviest = np.zeros(problem.size)
-        np.maximum.at(heaviest, ends, weights)
-        removable |= 2 * heaviest >= np.bincount(ends, weights, problem.size)
+        for ends in (problem.u, problem.v):
+            np.maximum.at(heaviest, ends, problem.weights)
+        removable |= 2 * heaviest >= problem.at_nodes(problem.weights)
     removable &= degrees > 0
     rank = degrees + rng.random(problem.size)
     rivals = removable[problem.u] & removable[problem.v]

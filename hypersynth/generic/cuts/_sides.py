@@ -3,18 +3,19 @@
 import heapq
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, stack
 from hypersynth.generic.cuts._couplings import Couplings
+from hypersynth.generic.cuts._min_cut import minimum_cut
 from hypersynth.generic.cuts._population import breed
 from hypersynth.generic.cuts._reduction import Contraction, Reduction
 from hypersynth.generic.cuts._spin_synthesis import SpinSynthesis
 from hypersynth.generic.cuts._surface import Surface, find_surface
-from hypersynth.runtime._clock import Clock
 from hypersynth.search._loading import load_annealing
 from hypersynth.solvers._annealing import Annealer
 from hypersynth.solvers._buckets import lightest_combination
@@ -23,7 +24,13 @@ from hypersynth.solvers._run import Run
 
 _RUNNERS_UP = 12
 _RECENT_MATCHINGS = 24
-_QUICK_SWEEPS = 30  # so that even the shortest time limit gives a local optimum
+_DENSE = 32  # edges at the average node, from which one state with its fields beats 32 in lanes
+_PARTS_PER_SECOND = 500  # more would get no turn of their own
+_LARGE = 50_000  # edges, from which even steps of linear time must fit the time limit
+# Seconds for each edge: of a spanning forest, a packing's tables, and a useful
+# anneal in lanes; and of the work after the search.
+_FOREST_SECONDS, _PACKING_SECONDS, _LANES_SECONDS = 2e-6, 1e-6, 2e-5
+_RESULT_SECONDS = 1e-7
 _FIRST_PARTS = 4  # the largest; a time limit may end before the others have had a turn of their own
 _JOINT_SWEEPS = 300
 _MATCHING_PATIENCE = 24  # members with no gain, without a time limit
@@ -39,6 +46,7 @@ class _Part:
     def __init__(self, nodes: Array, problem: Couplings, sides: Array) -> None:
         self.nodes, self.problem = nodes, problem
         self.sides, self.cost, self.bound = sides, problem.cost(sides), 0.0
+        self.starts: list[Array] = []  # the sides that the user gave
         self.runners_up: deque[Array] = deque(maxlen=_RUNNERS_UP)
 
     def consider(self, sides: Array) -> None:
@@ -48,7 +56,11 @@ class _Part:
         self.runners_up.append(sides)
 
     def raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, settle(bound, self.cost, common_unit(self.problem.weights)))
+        self.bound = max(self.bound, settle(bound, self.cost, self._unit))
+
+    @cached_property
+    def _unit(self) -> float | None:
+        return common_unit(self.problem.weights)
 
     @property
     def proven(self) -> bool:
@@ -56,28 +68,41 @@ class _Part:
 
     def plan(self, run: Run, stream: int) -> list[_Steps]:
         """Solves the part at once where that can be done exactly, and otherwise returns searches for it."""
-        reduction = Reduction(self.problem)
+        clock = run.clock
+        reduction = Reduction(self.problem, clock=clock)
         core = reduction.core
-        cells = int(min(2**23, 2**10 + 2e7 * run.clock.remaining()))
-        exact = lightest_combination(
-            core.weights, core.apart, core.stars[1:] if core.size else core.stars, cells
-        )
-        if exact is not None:
+        if (exact := eliminate(core, int(min(2**23, 2**10 + 2e7 * clock.remaining())))) is not None:
             self.consider(reduction.expand(core.sides(exact)))
             self.bound = self.cost
             return []
         self.raise_bound(reduction.offset)
 
+        from hypersynth.generic.cuts._race import race
         from hypersynth.generic.cuts._short_cycles import load_kernels
+        from hypersynth.generic.cuts._walkers import Walkers, load_settling
 
-        run.clock.load(load_annealing)
-        run.clock.load(load_kernels)
-        quick = Annealer(core.weights, core.stars).anneal(core.apart, _QUICK_SWEEPS, run.rng(stream), Clock())
-        self.consider(reduction.expand(core.sides(quick[0])))
-        surface = None if self.proven else find_surface(self.problem, run.clock)
+        if (cut := minimum_cut(self.problem, clock)) is not None:
+            self.consider(cut[0])
+            self.raise_bound(self.problem.cost(cut[0]) - cut[1])
+            self.bound = self.bound if cut[1] else self.cost
+            return []
+        clock.load(load_settling)
+        clock.load(load_kernels)
+        walkers = Walkers(core, run.rng(stream))
+        self.consider(reduction.expand(walkers.settled))
+        surface = None if self.proven else find_surface(self.problem, clock)
         searches = [] if surface is None else [self._match(surface, run, stream)]
         if surface is None or surface.loops > 2:
-            searches.append(self._anneal(reduction, run, stream + 1))
+            starts, edges = [reduction.restrict(sides) for sides in self.starts], len(core.u)
+            lanes = 2 * edges <= _DENSE * core.size and _fits(core, _LANES_SECONDS, run)
+            if lanes and not walkers.stays_molten:
+                clock.load(load_annealing)
+                bred = ((core.sides(broken), work) for broken, work in breed(core, starts, run, stream + 1))
+                searches.append(self._bounded(reduction, bred, 4, run))
+            if not lanes or not walkers.freezes:
+                searches.append(
+                    self._bounded(reduction, race(core, walkers, starts, run, stream + 1), 32, run)
+                )
         return searches
 
     def _match(self, surface: Surface, run: Run, stream: int) -> _Steps:
@@ -92,7 +117,7 @@ class _Part:
         patience = 1 if not surface.loops else math.inf if clock.limited else _MATCHING_PATIENCE
         rng, stale = run.rng(stream, 2), 0
         if surface.has_time(clock):
-            yield surface.sides(surface.settle(problem.broken(sides), rng)), work
+            yield surface.sides(surface.settle(problem.broken(sides), rng, clock)), work
             self.raise_bound(bound)
         recent = deque([problem.broken(self.sides)], maxlen=_RECENT_MATCHINGS)
         while stale < patience and not self.proven and surface.has_time(clock):
@@ -108,7 +133,7 @@ class _Part:
                 merged = synthesis.best_of(
                     [problem.broken(self.sides), problem.broken(surface.sides(matching))]
                 )
-                recent.append(surface.settle(merged, rng))
+                recent.append(surface.settle(merged, rng, clock))
                 yield surface.sides(recent[-1]), work
                 self.raise_bound(bound)
             stale = stale + 1 if self.cost == before else 0
@@ -129,20 +154,31 @@ class _Part:
                 recent.popleft()
         return best
 
-    def _anneal(self, reduction: Reduction, run: Run, stream: int) -> _Steps:
+    def _bounded(self, reduction: Reduction, steps: _Steps, pause: int, run: Run) -> _Steps:
+        """A search of the core, with a packing for a bound whenever the steps have grown `pause` times."""
         from hypersynth.generic.cuts._short_cycles import packing_bound
 
         core, packed, least = reduction.core, 0, math.inf
-        for step, (broken, work) in enumerate(breed(core, run, stream)):
-            yield reduction.expand(core.sides(broken)), work
+        for step, (sides, work) in enumerate(steps):
+            yield reduction.expand(sides), work
             # A packing can only prove a solution that is optimal, so it is tried again now and then.
-            if (
-                step >= 4 * packed
-                and (cost := float(core.weights @ broken)) < least
-                and run.clock.remaining() > 0.3
-            ):
+            due = step >= pause * packed and run.clock.allows(0.3 + _PACKING_SECONDS * len(core.u))
+            if due and (cost := core.cost(sides)) < least:
                 packed, least = step + 1, cost
-                self.raise_bound(reduction.offset + packing_bound(core, broken))
+                self.raise_bound(reduction.offset + packing_bound(core, core.broken(sides)))
+
+
+def eliminate(problem: Couplings, cells: int) -> Array | None:
+    """The best broken edges, if the problem is narrow."""
+    if len(problem.u) > cells.bit_length() * problem.size or len(problem.u) > 4 * _LARGE:
+        return None
+    return lightest_combination(
+        problem.weights, problem.apart, problem.stars[1:] if problem.size else problem.stars, cells
+    )
+
+
+def _fits(problem: Couplings, seconds_per_edge: float, run: Run) -> bool:
+    return len(problem.u) < _LARGE or run.clock.allows(seconds_per_edge * len(problem.u))
 
 
 @dataclass(frozen=True)
@@ -156,9 +192,12 @@ class Outcome:
     @property
     def gap(self) -> float:
         """How much less than the best sides any could cost; 0 is a proof."""
+        if not (gap := math.fsum(max(part.cost - part.bound, 0.0) for part in self.parts)):
+            return 0.0
         cost = self.problem.cost(self.sides())
-        gap = math.fsum(max(part.cost - part.bound, 0.0) for part in self.parts)
-        return gap and cost - settle(cost - gap, cost, common_unit(self.problem.weights))
+        return cost - settle(
+            min(cost - gap, math.nextafter(cost, 0)), cost, common_unit(self.problem.weights)
+        )
 
     def sides(self, rank: int = 0) -> Array:
         """The best sides, or from rank 1 on, those of a runner-up."""
@@ -191,30 +230,53 @@ def _anneal_together(whole: Couplings, parts: list[_Part], run: Run) -> None:
         part.consider(sides[part.nodes])
 
 
-def best_sides(problem: Couplings, run: Run, name: str, score: Callable[[float], float]) -> Outcome:
-    """Searches until a proof, the time limit, or the searches' own ends. `score` turns cost into `name`."""
-    reduction = Reduction(problem, keep_faces=True)
-    start = reduction.core.greedy_sides()
-    parts = [_Part(nodes, part, start[nodes]) for nodes, part in reduction.core.components()]
-    parts.sort(key=lambda part: -len(part.problem.u))
+def best_sides(
+    problem: Couplings,
+    run: Run,
+    name: str,
+    score: Callable[[float], float],
+    *,
+    starts: Sequence[Array] = (),
+    anchor: int | None = None,
+    enough: float = 0.0,
+) -> Outcome:
+    """Searches until a proof, the time limit, or the searches' own ends. `score` turns cost into `name`.
 
-    def report() -> None:
-        run.report(name, score(reduction.offset + math.fsum(part.cost for part in parts)))
+    The outcome costs no more than any of the sides `starts`. `anchor` is the node that fields are edges to,
+    and `enough` a cost that is known to be least.
+    """
+    run.clock.reserve(_RESULT_SECONDS * len(problem.u))
+    reduction = Reduction(problem, keep_faces=True, anchor=anchor, clock=run.clock)
+    core = reduction.core
+    most = int(min(_FIRST_PARTS + _PARTS_PER_SECOND * run.clock.remaining(), problem.size))
+    sparse = len(core.u) < max(_LARGE, _DENSE * core.size)
+    start = core.greedy_sides() if sparse and _fits(core, _FOREST_SECONDS, run) else np.zeros(core.size, bool)
+    parts = [_Part(nodes, part, start[nodes]) for nodes, part in core.components(most)]
+    for sides in map(reduction.restrict, starts):
+        for part in parts:
+            part.starts.append(sides[part.nodes])
+            part.consider(sides[part.nodes])
+
+    def report() -> float:
+        cost = reduction.offset + math.fsum(part.cost for part in parts)
+        run.report(name, score(cost))
+        return cost
 
     with run:
         report()
         if later := [part for part in parts[_FIRST_PARTS:] if not part.proven]:
-            _anneal_together(reduction.core, later, run)
+            _anneal_together(core, later, run)
         queue: list[tuple[float, int, _Part, _Steps]] = []
-        for number, part in enumerate(parts):
+        for number, part in enumerate(parts[:most]):
             if not part.proven and (number == 0 or not run.clock.expired()):
-                queue += [(0.0, 2 * number + n, part, s) for n, s in enumerate(part.plan(run, 2 * number))]
-        report()
+                searches = part.plan(run, 2 * number)
+                queue += [(0.0, 3 * number + n, part, steps) for n, steps in enumerate(searches)]
+        cost = report()
         # Turns go by work per edge, not by the clock, so that a run can be repeated.
-        while queue and not run.clock.expired():
+        while queue and cost > enough and not run.clock.expired():
             spent, place, part, steps = heapq.heappop(queue)
             if not part.proven and (step := next(steps, None)) is not None:
                 part.consider(step[0])
-                report()
+                cost = report()
                 heapq.heappush(queue, (spent + step[1] / len(part.problem.u), place, part, steps))
     return Outcome(problem, reduction, parts)

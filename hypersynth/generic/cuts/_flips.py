@@ -1,0 +1,179 @@
+"""Three local searches on one state, which keep every node's field up to date as they flip nodes.
+
+A flip costs a pass over one node's edges, and looking at a node next to nothing. That beats the lanes of
+`solvers/_metropolis.py` where nodes have many edges, or where few flips are taken.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hypersynth.core._batch import Array
+from hypersynth.runtime._jit import inline_kernel, kernel
+
+NOISE = 4096  # exponential variates to draw from
+ENERGY, LEAST, STEP, OFFERED = range(4)  # places in `Walk.tally`
+
+_BARRED = 2**31 - 1  # above any cost
+_LONGEST_CHAIN = 8
+_TOURNAMENT = 12  # a chain starts with the cheapest of this many random nodes
+
+
+class Walk(NamedTuple):
+    """Flipping node i adds -spins[i] * fields[i] to the energy. All sums are exact, in int32."""
+
+    start: Array  # int64[nodes + 1]: with `far` and `couplings`, the edges at each node
+    far: Array  # uint32[entries], or empty where each row of `couplings` has an entry for every node
+    couplings: Array  # int32[entries]: twice what a neighbour's spin adds to a field
+    spins: Array  # int32[nodes], -1 or 1
+    fields: Array  # int32[nodes]
+    best: Array  # int32[nodes]: the spins that had the least energy
+    barred: Array  # int32[nodes]: the step until which a node may not flip
+    tally: Array  # int64[4]: the energy, the least so far, the step, and the cost of the last chain
+
+
+@inline_kernel
+def _draw(state: np.uint64) -> tuple[np.uint64, int]:
+    """The next state of a linear congruential generator, and 31 random bits."""
+    state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return state, np.int64(state >> np.uint64(33))  # type: ignore[return-value]
+
+
+@inline_kernel
+def _flip(start: Array, far: Array, couplings: Array, spins: Array, fields: Array, node: int) -> int:
+    """Returns the work that it took, in units of about a nanosecond."""
+    spins[node] = sign = -spins[node]
+    first, count = np.uint64(start[node]), np.uint64(start[node + 1] - start[node])
+    if len(far):
+        for at in range(first, first + count):
+            fields[far[at]] += sign * couplings[at]
+        return 15 + (start[node + 1] - start[node]) // 2
+    if sign > 0:
+        for other in range(count):
+            fields[other] += couplings[first + other]
+    else:
+        for other in range(count):
+            fields[other] -= couplings[first + other]
+    return 20 + len(spins) // 9
+
+
+@inline_kernel
+def _cheapest(
+    spins: Array, fields: Array, barred: Array, step: int, record: int, tie: int
+) -> tuple[int, int]:
+    """The least cost among nodes that are free or cost less than `record`, and the first such node.
+
+    Nodes are ordered by their number XOR `tie`. Both loops are minima in int32, so that they vectorise.
+    """
+    least, first = np.int32(_BARRED), np.int32(_BARRED)
+    now, bar, mixer = np.int32(step), np.int32(max(record, -_BARRED)), np.int32(tie)
+    for node in range(np.uint64(len(spins))):
+        cost = np.int32(-spins[node] * fields[node])
+        least = min(least, cost if (barred[node] <= now) | (cost < bar) else np.int32(_BARRED))
+    until = np.int32(_BARRED) if least < bar else now
+    for node in range(np.uint64(len(spins))):
+        found = (np.int32(-spins[node] * fields[node]) == least) & (barred[node] <= until)
+        first = min(first, np.int32(np.int32(node) ^ mixer) if found else np.int32(_BARRED))
+    return np.int64(least), np.int64(first ^ mixer)  # type: ignore[return-value]
+
+
+@inline_kernel
+def _keep(spins: Array, best: Array) -> None:
+    for node in range(np.uint64(len(spins))):
+        best[node] = spins[node]
+
+
+@kernel
+def metropolis(walk: Walk, temperature: float, noise: Array, work: int, state: np.uint64) -> int:
+    """Sweeps until `work` is done, and returns the work. `noise` has NOISE + nodes exponential variates."""
+    start, far, couplings, spins, fields, best, _, tally = walk
+    energy, done = tally[ENERGY], 0
+    while done < work:
+        state, shift = _draw(state)
+        for node in range(len(spins)):
+            cost = -spins[np.uint64(node)] * fields[np.uint64(node)]
+            if cost < temperature * noise[np.uint64(shift % NOISE + node)]:
+                energy += cost
+                done += _flip(start, far, couplings, spins, fields, node)
+        done += len(spins)
+        if energy <= tally[LEAST]:
+            tally[LEAST] = energy
+            _keep(spins, best)
+    tally[ENERGY] = energy
+    return done
+
+
+@kernel
+def tabu(walk: Walk, tenure: float, noise: Array, work: int, state: np.uint64) -> int:
+    """Takes the cheapest flip, again and again. A node then rests for `tenure` steps or a few more.
+
+    A flip that beats the best state is taken even so. `noise` is not used.
+    """
+    start, far, couplings, spins, fields, best, barred, tally = walk
+    energy, least, step, done = tally[ENERGY], tally[LEAST], tally[STEP], 0
+    unsaved = False  # on the way down, only the last state is worth a copy
+    while done < work:
+        state, tie = _draw(state)
+        cost, node = _cheapest(spins, fields, barred, step, least - energy, tie)
+        step, done = step + 1, done + 40 + len(spins) // 3
+        if cost == _BARRED:
+            continue
+        if unsaved and cost >= 0:
+            _keep(spins, best)
+            unsaved = False
+        state, rest = _draw(state)
+        energy += cost
+        done += _flip(start, far, couplings, spins, fields, node)
+        barred[node] = step + int(tenure) + rest % 10
+        if energy < least:
+            least, unsaved = energy, True
+    if unsaved:
+        _keep(spins, best)
+    tally[ENERGY], tally[LEAST], tally[STEP] = energy, least, step
+    return done
+
+
+@kernel
+def chains(walk: Walk, temperature: float, noise: Array, work: int, state: np.uint64) -> int:
+    """Metropolis moves that flip one node whatever it costs, and then others while that gains.
+
+    The others mend what the first one broke, so a move crosses a penalty and pays only for where it lands:
+    it swaps two nodes of an independent set, or two cities of a tour.
+    """
+    start, far, couplings, spins, fields, best, barred, tally = walk
+    energy, step, done = tally[ENERGY], tally[STEP], 0
+    chain = np.empty(_LONGEST_CHAIN, np.int64)
+    while done < work:
+        cost, node = _BARRED, 0
+        for _ in range(_TOURNAMENT):
+            state, bits = _draw(state)
+            other = bits * len(spins) >> 31
+            if -spins[other] * fields[other] < cost:
+                cost, node = -spins[other] * fields[other], other
+        total, length, done = 0, 0, done + 60
+        while length == 0 or (cost < 0 and length < _LONGEST_CHAIN):
+            chain[length], barred[node], total, length = node, step + 1, total + cost, length + 1
+            done += _flip(start, far, couplings, spins, fields, node)
+            if len(far):  # only neighbours can have become cheap
+                cost = 0
+                for source in (chain[0], node):
+                    for at in range(np.uint64(start[source]), np.uint64(start[source + 1])):
+                        if -spins[far[at]] * fields[far[at]] < cost and barred[far[at]] <= step:
+                            cost, node = -spins[far[at]] * fields[far[at]], np.int64(far[at])  # type: ignore[assignment]
+                    done += (start[source + 1] - start[source]) // 2
+            else:
+                state, tie = _draw(state)
+                cost, node = _cheapest(spins, fields, barred, step, -_BARRED, tie)
+                done += 20 + len(spins) // 4
+        state, bits = _draw(state)
+        step, tally[OFFERED] = step + 1, total
+        if total < temperature * noise[bits % NOISE]:
+            energy += total
+            if energy < tally[LEAST]:
+                tally[LEAST] = energy
+                _keep(spins, best)
+        else:
+            for at in range(length):
+                done += _flip(start, far, couplings, spins, fields, chain[at])
+    tally[ENERGY], tally[STEP] = energy, step
+    return done
