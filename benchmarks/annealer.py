@@ -1,4 +1,4 @@
-"""The peer for max-cut and frustration: dwave-samplers' simulated annealer, given a number of seconds."""
+"""The peer for cuts and QUBOs: dwave-samplers' simulated annealer, given a number of seconds."""
 
 import time
 from collections.abc import Hashable
@@ -8,15 +8,19 @@ import networkx as nx
 from dwave.samplers import SimulatedAnnealingSampler
 
 
+def spin_model(graph: nx.Graph, *, sign: int = 1) -> dimod.BinaryQuadraticModel:
+    """Its ground state is a largest cut, or with `sign=-1` the least frustrated two camps."""
+    model = dimod.BinaryQuadraticModel("SPIN")
+    model.add_linear_from((node, 0.0) for node in graph)
+    model.add_quadratic_from((u, v, sign * w) for u, v, w in graph.edges(data="weight", default=1) if u != v)
+    return model
+
+
 class TimedAnnealer:
     """The annealer has no time limit, so its sweeps are timed first. That time is not charged to it."""
 
-    def __init__(self, graph: nx.Graph, *, sign: int = 1) -> None:
-        self._model = dimod.BinaryQuadraticModel("SPIN")
-        self._model.add_linear_from((node, 0.0) for node in graph)
-        self._model.add_quadratic_from(
-            (u, v, sign * w) for u, v, w in graph.edges(data="weight", default=1) if u != v
-        )
+    def __init__(self, model: dimod.BinaryQuadraticModel) -> None:
+        self._model = model
         self._sample(1, 1, 0)
         self._overhead = self._sample(1, 1, 0)[1]
         sweeps = 50

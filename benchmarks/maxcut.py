@@ -6,20 +6,17 @@
 Runs are cached, so `run` resumes. With `--for_seconds` it exits with status 3 while runs remain.
 """
 
-import argparse
-import json
 import sys
 import time
 from collections.abc import Callable, Hashable
 from functools import cache
-from pathlib import Path
 from statistics import mean
-from typing import Any
 
 import networkx as nx
 import numpy as np
-from annealer import TimedAnnealer
-from harness import CACHE, PICTURES, check, data_folder, record
+from annealer import TimedAnnealer, spin_model
+from harness import PICTURES, check, data_folder
+from repeats import Repeats, Run
 
 from hypersynth.generic import max_cut, read_graph
 from hypersynth.generic._edge_list import as_edge_list
@@ -30,7 +27,6 @@ from hypersynth.runtime._clock import Clock
 from hypersynth.solvers._annealing import Annealer
 
 SECONDS = 10
-FIRST_SEED = 1000  # nothing is tuned on the seeds from here
 TORI = {
     "G11": 564,
     "G12": 556,
@@ -44,7 +40,6 @@ TORI = {
 }
 BEST_KNOWN = TORI | {"G14": 3064, "G22": 13359, "G55": 10299, "G70": 9595}
 BEST_KNOWN |= {"toruspm3-8-50": 458, "toruspm3-15-50": 3016, "torusg3-15": 286626481}
-Run = dict[str, Any]
 
 
 @cache
@@ -54,7 +49,7 @@ def graph_of(name: str) -> nx.Graph:
 
 @cache
 def annealer_of(name: str) -> TimedAnnealer:
-    return TimedAnnealer(graph_of(name))
+    return TimedAnnealer(spin_model(graph_of(name)))
 
 
 def anneal(name: str, seed: int, runs: int) -> Run:
@@ -116,53 +111,19 @@ METHODS: dict[str, tuple[Callable[[str, int], Run], int, dict[str, int]]] = {
 }
 
 
-def seeds_of(method: str) -> range:
-    return range(FIRST_SEED, FIRST_SEED + METHODS[method][1])
+def cut_of(name: str, run: Run) -> float:
+    return nx.cut_size(graph_of(name), run["side"], weight="weight")
 
 
-def path_of(name: str, method: str, seed: int) -> Path:
-    return CACHE / "maxcut" / f"{name}.{method}.{seed}.json"
-
-
-def run_missing(names: list[str], methods: list[str], budget: float) -> None:
-    start = time.perf_counter()
-    max_cut(graph_of("G11"))  # loads the kernels
-    for method in methods:
-        solver, _, files = METHODS[method]
-        for name, seed in ((name, seed) for name in names if name in files for seed in seeds_of(method)):
-            if (path := path_of(name, method, seed)).exists():
-                continue
-            if time.perf_counter() - start > budget:
-                sys.exit(3)
-            graph, wall, cpu = graph_of(name), time.perf_counter(), time.process_time()
-            run = solver(name, seed)
-            share = (time.process_time() - cpu) / (time.perf_counter() - wall)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(run | {"side": sorted(run["side"]), "share_of_core": share}))
-            cut = nx.cut_size(graph, run["side"], weight="weight")
-            print(
-                f"{name} {method} seed {seed}: {cut} in {run['seconds']:.2f} s, {share:.0%} of a core",
-                flush=True,
-            )
-
-
-def runs_of(name: str, method: str) -> list[Run]:
-    """Each cut is recomputed from its partition."""
-    runs = [json.loads(path_of(name, method, seed).read_text()) for seed in seeds_of(method)]
-    return [run | {"cut": nx.cut_size(graph_of(name), run["side"], weight="weight")} for run in runs]
+REPEATS = Repeats("maxcut", METHODS, cut_of, warm_up=lambda: max_cut(graph_of("G14"), time_limit=1))
 
 
 def report() -> bool:
     met, lines = [], []
     for name, known in BEST_KNOWN.items():
-        runs = {method: runs_of(name, method) for method, (_, _, files) in METHODS.items() if name in files}
-        cuts = {method: [run["cut"] for run in each] for method, each in runs.items()}
-        seconds = {method: round(mean(run["seconds"] for run in each), 2) for method, each in runs.items()}
-        share = min(run["share_of_core"] for each in runs.values() for run in each if run["seconds"] > 1)
-        own = runs["hypersynth"]
+        own = REPEATS.runs_of(name, "hypersynth")
         bound, reached = max(run["bound"] for run in own), mean(run["history"][-1][0] for run in own)
-        row = {"cuts": cuts, "seconds": seconds, "bound": bound, "reached": round(reached, 2)}
-        record("maxcut", name, row | {"least_share_of_core": round(share, 2)})
+        cuts = REPEATS.values(name, bound=bound, reached=round(reached, 2))
         average, peer = mean(cuts["hypersynth"]), max(mean(cuts["long"]), mean(cuts["short"]))
         if name in TORI:
             least = known * (1 - 0.0005) if name in ("G66", "G67") else known
@@ -170,14 +131,20 @@ def report() -> bool:
             met.append(check(f"{name} shuffled, worst seed", min(cuts["shuffled"]), at_least=least))
         if name in ("G11", "G57", "G62", "G81"):
             met.append(
-                check(f"{name}, share proven", mean(r["optimal"] for r in own + runs["shuffled"]), at_least=1)
+                check(
+                    f"{name}, share proven",
+                    mean(r["optimal"] for r in own + REPEATS.runs_of(name, "shuffled")),
+                    at_least=1,
+                )
             )
         if name in ("G14", "G22", "G55", "G70", "toruspm3-15-50", "torusg3-15"):
             margin = 0 if name in ("G14", "G22", "G55") else 0.2  # the least step of a mean of five
             met.append(check(f"{name}, mean over the annealer's", average - peer, at_least=margin))
         figures = (known, average, min(cuts["hypersynth"]), bound, mean(cuts["member"]), peer)
         lines.append(f"| {name} | {' | '.join(f'{round(x, 1):,}' for x in figures)} | {reached:.1f} |")
-    print("| file | best known | mean | worst | bound | best member | annealer | seconds |", *lines, sep="\n")
+    print(
+        "| file | best known | mean | worst | bound | members alone | annealer | seconds |", *lines, sep="\n"
+    )
     draw()
     return all(met)
 
@@ -187,20 +154,15 @@ def draw() -> None:
 
     figure = Figure(figsize=(9, 3), layout="constrained")
     for axes, name in zip(figure.subplots(1, 3, sharey=True), ("G67", "torusg3-15", "G55"), strict=True):
-        known = BEST_KNOWN[name]
-        for seed, run in enumerate(runs_of(name, "hypersynth")):
-            times, cuts = np.array([*run["history"], (SECONDS, run["cut"])]).T
+        known, cuts = BEST_KNOWN[name], REPEATS.values(name)
+        for seed, run in enumerate(REPEATS.runs_of(name, "hypersynth")):
+            times, found = np.array([*run["history"], (SECONDS, cut_of(name, run))]).T
             axes.step(
-                times, 100 * (1 - cuts / known), "C0", where="post", lw=1, label=None if seed else "max_cut"
+                times, 100 * (1 - found / known), "C0", where="post", lw=1, label=None if seed else "max_cut"
             )
-        peer = max(
-            (runs_of(name, m) for m in ("long", "short")), key=lambda runs: sum(r["cut"] for r in runs)
-        )
-        for runs, style, label in (
-            (peer, "C1x", "annealer"),
-            (runs_of(name, "member"), "C2+", "best member"),
-        ):
-            axes.plot([SECONDS] * len(runs), [100 * (1 - r["cut"] / known) for r in runs], style, label=label)
+        peer = max(cuts["long"], cuts["short"], key=sum)
+        for last, style, label in ((peer, "C1x", "annealer"), (cuts["member"], "C2+", "members alone")):
+            axes.plot([SECONDS] * len(last), 100 * (1 - np.array(last) / known), style, label=label)
         axes.set(title=name, xscale="log", xlabel="time (s)", xlim=(0.03, 13), ylim=(-0.03, 1))
     figure.axes[0].set_ylabel("below the best known cut (%)")
     axes.legend()
@@ -209,13 +171,4 @@ def draw() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("command", choices=("run", "report"))
-    parser.add_argument("--files", nargs="+", choices=BEST_KNOWN, default=list(BEST_KNOWN))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
-    parser.add_argument("--for_seconds", type=float, default=np.inf)
-    args = parser.parse_args()
-    if args.command == "run":
-        run_missing(args.files, args.methods, args.for_seconds)
-    else:
-        sys.exit(not report())
+    sys.exit(REPEATS.main(__doc__, report))

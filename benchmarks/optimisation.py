@@ -13,7 +13,7 @@ from statistics import median
 
 import networkx as nx
 import numpy as np
-from annealer import TimedAnnealer
+from annealer import TimedAnnealer, spin_model
 from harness import check, data_folder, record
 from scipy import sparse
 
@@ -31,7 +31,7 @@ def signed_networks() -> list[bool]:
     tribes = frustration(read_graph(data_folder() / "signed" / "highlandtribes.txt"))
     graph = read_graph(data_folder() / "signed" / "bitcoin.txt")
     frustration(graph, time_limit=0.1)  # loads the kernels
-    peer, seeds = TimedAnnealer(graph, sign=-1), range(3)
+    peer, seeds = TimedAnnealer(spin_model(graph, sign=-1)), range(3)
     results = [frustration(graph, time_limit=SECONDS, seed=seed) for seed in seeds]
     row = {"hypersynth": [frustrated(graph, result.partition) for result in results]}
     for label, runs in (("long", 1), ("short", 10)):
