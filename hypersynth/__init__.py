@@ -9,6 +9,7 @@ from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.core._result import Replacement, Result, Solution
 from hypersynth.core._synthesis import synthesize
 from hypersynth.search._solve import solve
+from hypersynth.search.distance._distance import minimum_distance
 
 __version__ = "0.1.0"
 
@@ -19,6 +20,7 @@ __all__ = [
     "Result",
     "Solution",
     "decompose",
+    "minimum_distance",
     "solve",
     "synthesize",
 ]

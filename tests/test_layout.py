@@ -15,6 +15,7 @@ ORDER = [
     "core",
     "solvers",
     "search",
+    "search.distance",
     "",
     "formats",
     "formats.graphs",

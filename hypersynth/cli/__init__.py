@@ -29,6 +29,7 @@ _COMMANDS = (
     "collect",
     "plot",
     "solve",
+    "distance",
     "maxcut",
     "qubo",
 )

@@ -1,4 +1,4 @@
-"""How `solve` and `maxcut` print a result."""
+"""How the solving commands print a result."""
 
 import json
 import re

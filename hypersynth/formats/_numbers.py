@@ -8,7 +8,7 @@ from fractions import Fraction
 from hypersynth.formats._text import Text, excerpt
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'", "D": "e", "d": "e"})
-_TYPOGRAPHY |= str.maketrans("０１２３４５６７８９．－＋", "0123456789.-+")
+_TYPOGRAPHY |= str.maketrans(dict(zip("０１２３４５６７８９．－＋", "0123456789.-+", strict=True)))
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _PLAIN = re.compile(r"[-+]?[0-9]{1,30}(?:\.[0-9]+)?")
 _PRINTED_FLOAT = re.compile(r"[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE]\+[0-9]{1,2})?")

@@ -1,5 +1,6 @@
 """Decoding of quantum error correction experiments that stim describes."""
 
+from hypersynth.qec._distance import CircuitDistance, circuit_distance
 from hypersynth.qec.decoder._decoder import LibraDecoder, SoftResult
 from hypersynth.qec.decoder._explained import ExplainedClass, ExplainedCycle
 from hypersynth.qec.decoder._explanation import Explanation
@@ -11,12 +12,14 @@ from hypersynth.qec.sweeps._collect import collect
 from hypersynth.qec.sweeps._sinter import sinter_decoders
 
 __all__ = [
+    "CircuitDistance",
     "ExplainedClass",
     "ExplainedCycle",
     "Explanation",
     "LibraDecoder",
     "SoftResult",
     "StreamingDecoder",
+    "circuit_distance",
     "collect",
     "correlated_ensemble",
     "hypergraph_from_dem",

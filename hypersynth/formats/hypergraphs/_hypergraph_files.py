@@ -93,6 +93,10 @@ def write_hypergraph(g: Hypergraph, path: FilePath, *, format: str | None = None
         file.write(gzip.compress(data, mtime=0) if os.fspath(path).lower().endswith(".gz") else data)
 
 
+def has_hypergraph_extension(path: FilePath) -> bool:
+    return _format_name(path, None) in _READERS
+
+
 def _format_name(path: FilePath, format: str | None) -> str:
     name = extension(path)[1:] if format is None else str(format).lower()
     return _OTHER_NAMES.get(name, name)

@@ -1,0 +1,1 @@
+"""`minimum_distance`: the lightest logical, from guesses above and proofs below. Start at `_distance`."""

@@ -1,0 +1,190 @@
+"""`minimum_distance`: guesses lower the best weight, and proofs raise the bound, until they meet."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from itertools import count
+
+import numpy as np
+
+from hypersynth.core._batch import Array, Batch, from_rows, lightest_of_groups, product, rows, xor_rows
+from hypersynth.core._batch_synthesis import weigh_pieces
+from hypersynth.core._checks import InfeasibleError
+from hypersynth.core._decomposition import Method, split_components
+from hypersynth.core._hypergraph import Hypergraph, class_keys, edge_vertices, require_hypergraph
+from hypersynth.core._result import NearSolutions, Result, make_result
+from hypersynth.search._classes import with_parities
+from hypersynth.search._solve import solve
+from hypersynth.search.distance._halves import View, halves
+from hypersynth.search.distance._shortest_cycles import shortest_logicals
+from hypersynth.solvers._run import Run
+
+_GUESSES = 4  # in each round, beside one turn of the proof
+_PATIENCE = 100  # without a time limit: rounds in which neither the weight nor the bound moved
+_KEPT = 64
+
+
+def minimum_distance(
+    g: Hypergraph, *, time_limit: float | None = None, seed: int = 0, workers: int = 1
+) -> Result:
+    """Finds the lightest set of hyperedges that has an empty syndrome and flips some observable.
+
+    Without observables, it is the lightest such set that is not empty: for a check matrix, a codeword of
+    the least weight. Small problems are proven, and so are graphs with observables. Where `optimal` is False,
+    the distance lies between `lower_bound` and `weight`. The options are those of `solve`.
+
+    Raises:
+        InfeasibleError: If there is no such set.
+
+    >>> hamming = [[1, 0, 1, 0, 1, 0, 1], [0, 1, 1, 0, 0, 1, 1], [0, 0, 0, 1, 1, 1, 1]]
+    >>> result = minimum_distance(Hypergraph.from_matrix(hamming))
+    >>> result.weight, result.optimal
+    (3.0, True)
+    """
+    run = Run(time_limit, seed, workers)
+    require_hypergraph(g)
+    found = _Logicals(g, run)
+    with run:
+        (_force_each if (g.weights < 0).any() else _close_in)(found, run)
+    if not found.known:
+        what = "flips an observable" if g.num_observables else "is not empty"
+        raise InfeasibleError(f"No set of hyperedges with an empty syndrome {what}.")
+    return found.result()
+
+
+class _Logicals:
+    """The lightest logicals so far, each checked against the whole hypergraph, and a lower bound."""
+
+    def __init__(self, graph: Hypergraph, run: Run) -> None:
+        self.graph, self._run = graph, run
+        self.known: list[tuple[float, tuple[int, ...]]] = []
+        self.bound = math.fsum(graph.weights[graph.weights < 0])
+
+    def weight(self) -> float:
+        return self.known[0][0] if self.known else math.inf
+
+    def add(self, edges: Array) -> None:
+        """As in synthesis, the set is split, and any piece that is a logical by itself counts."""
+        graph, whole = self.graph, from_rows([edges, edges[:0]], self.graph.num_edges)
+        pieces = weigh_pieces(graph, whole[1:], whole[:1], split_components).edges
+        for sets in (whole[:1], pieces):
+            closed = np.diff(product(sets, edge_vertices(graph)).indptr) == 0
+            counts = xor_rows(sets, class_keys(graph)) if graph.num_observables else np.diff(sets.indptr)
+            new = {(graph.weight(each), tuple(each.tolist())) for each in rows(sets[closed & (counts != 0)])}
+            self.known = sorted({*self.known, *new})[:_KEPT]
+        if self.known:
+            self._run.report("weight", self.weight())
+
+    def result(self) -> Result:
+        sets = from_rows([np.array(edges) for _, edges in self.known], self.graph.num_edges)
+        classes = xor_rows(sets, class_keys(self.graph))
+        leaders = sets[np.sort(lightest_of_groups(np.arange(len(classes)), classes)[0])]
+        # Without observables, the differences between codewords would lead to the empty set.
+        others = sets if self.graph.num_observables else sets[:1]
+        result = make_result(NearSolutions(self.graph, leaders, others, Method()), len(self.known) == _KEPT)
+        return replace(
+            result, lower_bound=min(self.bound, result.weight), optimal=self.bound >= result.weight
+        )
+
+
+def _close_in(found: _Logicals, run: Run) -> None:
+    """Takes turns between the halves whose bounds are still below the best weight."""
+    views = halves(found.graph)
+    proofs, bounds = [_prove(half, found, run) for half in views], [0.0] * len(views)
+    stale = 0
+    for number in count():
+        before = found.weight(), list(bounds)
+        for at, proof in enumerate(proofs):
+            if bounds[at] < found.weight() and not (found.known and run.clock.expired()):
+                bounds[at] = max(bounds[at], next(proof, math.inf))
+            if bounds[at] < found.weight() and not (found.known and run.clock.expired()):
+                _guess(views[at][-1], found, run, (number, at))
+        found.bound = min(bounds, default=math.inf)
+        stale = stale + 1 if before == (found.weight(), bounds) else 0
+        tired = run.clock.expired() if run.clock.limited else stale >= _PATIENCE
+        if found.bound >= found.weight() or (found.known and tired):
+            return
+
+
+def _prove(views: list[View], found: _Logicals, run: Run) -> Iterator[float]:
+    """Rising bounds on the logicals of one half. It ends when none is lighter than the best so far."""
+    for view in views:
+        graph, least = view.graph, math.inf
+        is_graph = graph.num_observables and np.diff(graph.incidence.indptr).max(initial=0) <= 2
+        for edges in shortest_logicals(graph):
+            if edges is not None:
+                least = graph.weight(edges)
+                found.add(view.edges[edges])
+            if found.known and run.clock.expired():
+                yield 0.0
+        if is_graph:
+            yield least
+            continue
+        run.clock.load(_load_kernels)
+        from hypersynth.search.distance._enumeration import enumerate_logicals
+        from hypersynth.search.distance._guesses import has_logical
+
+        if least == math.inf and not has_logical(graph):
+            return
+        for bound, edges in enumerate_logicals(graph, found.weight):
+            if edges is not None:
+                found.add(view.edges[edges])
+            yield bound
+
+
+def _guess(view: View, found: _Logicals, run: Run, stream: tuple[int, int]) -> None:
+    run.clock.load(_load_kernels)
+    from hypersynth.search.distance._guesses import guess_logical
+
+    def job(number: int) -> Array | None:
+        late = found.known and run.clock.expired()
+        return None if late else guess_logical(view.graph, run.rng(*stream, number))
+
+    for edges in run.results(partial(job, number) for number in range(_GUESSES)):
+        if edges is not None:
+            found.add(view.edges[edges])
+
+
+def _force_each(found: _Logicals, run: Run) -> None:
+    """With negative weights the lightest set need not be connected, so `solve` takes it case by case.
+
+    It flips one of the observables. If there are none, it holds one of the negative hyperedges, or none.
+    """
+    graph, bounds = found.graph, []
+    negative, rest = np.flatnonzero(graph.weights < 0), np.flatnonzero(graph.weights >= 0)
+    cases = (
+        graph.observable_matrix.tocsr()
+        if graph.num_observables
+        else from_rows(list(negative[:, None]), graph.num_edges)
+    )
+    cases = cases[np.diff(cases.indptr) > 0]
+    problems = [partial(_solve_odd, graph, cases[[case]]) for case in range(cases.shape[0])]
+    if not graph.num_observables:
+        positive = Hypergraph.from_matrix(graph.incidence[:, rest], weights=graph.weights[rest])
+        problems.append(partial(minimum_distance, positive))
+    for number, problem in enumerate(problems):
+        if found.known and run.clock.expired():
+            return
+        share = run.clock.remaining() / (len(problems) - number) if run.clock.limited else None
+        try:
+            result = problem(time_limit=share, seed=int(run.rng(number).integers(2**63)))
+        except InfeasibleError:
+            continue
+        found.add(result.edges if number < cases.shape[0] else rest[result.edges])
+        bounds.append(found.bound if result.lower_bound is None else result.lower_bound)
+    found.bound = min(bounds, default=math.inf)
+
+
+def _solve_odd(graph: Hypergraph, parity: Batch, *, time_limit: float | None, seed: int) -> Result:
+    return solve(with_parities(graph, parity), [graph.num_vertices], time_limit=time_limit, seed=seed)
+
+
+@cache
+def _load_kernels() -> None:
+    from hypersynth.search.distance._enumeration import enumerate_logicals
+    from hypersynth.search.distance._guesses import guess_logical, has_logical
+
+    graph = Hypergraph.from_edges([(0, 1, 2)] * 2)
+    has_logical(graph), guess_logical(graph, np.random.default_rng(0))
+    list(enumerate_logicals(graph, lambda: math.inf))

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from brute_force import KINDS, awkward_weights, close
+from known_codes import BICYCLES, bicycle_code, golay_checks
+from plain_hypergraphs import every_solution
+
+from hypersynth import Hypergraph, InfeasibleError, minimum_distance
+from hypersynth.search.distance import _distance
+
+
+def small_problem(seed):
+    """Graphs, hypergraphs, and two halves with errors in both; with and without observables."""
+    rng = np.random.default_rng(seed)
+    count, shape = int(rng.integers(4, 13)), seed // 8 % 3
+    edges = [rng.permutation(7)[: rng.integers(seed % 5 > 0, 3 + 2 * shape)].tolist() for _ in range(count)]
+    flips = [np.flatnonzero(rng.random(3) < 0.2 * (seed % 7 > 1)).tolist() for _ in edges]
+    if shape == 2:
+        edges = [[v % 3 + 3 * (n % 2) for v in edge if v < 3] for n, edge in enumerate(edges)]
+        for n in range(count - 3, count):
+            a, b = 2 * rng.integers(count // 2, size=2) + [0, 1]
+            edges[n], flips[n] = list({*edges[a]} ^ {*edges[b]}), list({*flips[a]} ^ {*flips[b]})
+    weights = np.array(awkward_weights(rng, count, KINDS[seed % 8]), float)
+    return Hypergraph.from_edges(edges, weights=abs(weights) if seed % 11 > 1 else weights, observables=flips)
+
+
+@pytest.mark.parametrize("guessing", [True, False])
+def test_the_distance_matches_brute_force(guessing, monkeypatch):
+    if not guessing:  # good guesses would hide a proof that skips a branch
+        monkeypatch.setattr(_distance, "_GUESSES", 0)
+    infeasible = 0
+    for seed in range(120 * guessing, 120 + 72 * guessing):
+        g = small_problem(seed)
+        logicals = [m for m in every_solution(g) if (g.class_of(m) if g.num_observables else m.any())]
+        if not logicals:
+            infeasible += 1
+            with pytest.raises(InfeasibleError, match="empty syndrome"):
+                minimum_distance(g)
+            continue
+        right, result = min(map(g.weight, logicals)), minimum_distance(g)
+        assert close(result.weight, right) and result.lower_bound <= result.weight, seed
+        assert result.optimal or (g.weights < 0).any(), seed
+        for each in (result, *result.alternatives(3)):
+            assert not g.syndrome(each.edges)
+            assert g.class_of(each.edges) if g.num_observables else len(each.edges)
+    assert 0 < infeasible < 60
+
+
+@pytest.mark.parametrize("extended", [False, True])
+def test_the_golay_codes(extended):
+    result = minimum_distance(Hypergraph.from_matrix(golay_checks(extended)))
+    assert (result.weight, result.optimal) == (7 + extended, True)
+
+
+@pytest.mark.parametrize(("n", "k", "d"), BICYCLES)
+def test_the_bicycle_codes(n, k, d, monkeypatch):
+    monkeypatch.setattr(_distance, "_PATIENCE", 3)
+    g = bicycle_code(n, k, d)
+    result = minimum_distance(g)
+    assert (g.num_edges, g.num_observables, result.weight) == (n, k, d)
+    assert not g.syndrome(result.edges) and g.class_of(result.edges)
+    assert result.optimal == (result.lower_bound == d) and (result.optimal or d > 6)
+    assert np.array_equal(minimum_distance(g, workers=2).edges, result.edges)
+
+
+def test_no_time_gives_a_logical_and_no_proof():
+    g = bicycle_code(288, 12, 18)
+    result = minimum_distance(g, time_limit=0)
+    assert not g.syndrome(result.edges) and g.class_of(result.edges)
+    assert result.lower_bound < 18 <= result.weight and not result.optimal
