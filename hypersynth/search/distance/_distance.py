@@ -1,10 +1,12 @@
 """`minimum_distance`: guesses lower the best weight, and proofs raise the bound, until they meet."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._decomposition import Method, split_components
 from hypersynth.core._hypergraph import Hypergraph, class_keys, edge_vertices, require_hypergraph
 from hypersynth.core._result import NearSolutions, Result, make_result
+from hypersynth.runtime._abandon import abandonable
+from hypersynth.runtime._clock import OutOfTime
 from hypersynth.search._classes import with_parities
 from hypersynth.search._solve import solve
 from hypersynth.search.distance._halves import View, halves
@@ -23,6 +27,10 @@ from hypersynth.solvers._run import Run
 _GUESSES = 4  # in each round, beside one turn of the proof
 _PATIENCE = 100  # without a time limit: rounds in which neither the weight nor the bound moved
 _KEPT = 64
+_EDGES_PER_TURN = (
+    20_000  # guesses on a larger problem take longer, so the proof gets more turns in each round
+)
+_QUICK_VERTICES = 3000  # up to here, a guess takes some 0.1 s, and is not worth a process of its own
 
 
 def minimum_distance(
@@ -45,11 +53,11 @@ def minimum_distance(
     run = Run(time_limit, seed, workers)
     require_hypergraph(g)
     found = _Logicals(g, run)
-    with run:
+    with run, suppress(OutOfTime):
         (_force_each if (g.weights < 0).any() else _close_in)(found, run)
     if not found.known:
-        what = "flips an observable" if g.num_observables else "is not empty"
-        raise InfeasibleError(f"No set of hyperedges with an empty syndrome {what}.")
+        what = " and flips an observable" if g.num_observables else ", but for the empty set"
+        raise InfeasibleError(f"No set of hyperedges has an empty syndrome{what}.")
     return found.result()
 
 
@@ -96,14 +104,14 @@ def _close_in(found: _Logicals, run: Run) -> None:
     for number in count():
         before = found.weight(), list(bounds)
         for at, proof in enumerate(proofs):
-            if bounds[at] < found.weight() and not (found.known and run.clock.expired()):
+            if bounds[at] < found.weight():
                 bounds[at] = max(bounds[at], next(proof, math.inf))
-            if bounds[at] < found.weight() and not (found.known and run.clock.expired()):
+                found.bound = min(bounds)
+            if bounds[at] < found.weight():
                 _guess(views[at][-1], found, run, (number, at))
-        found.bound = min(bounds, default=math.inf)
         stale = stale + 1 if before == (found.weight(), bounds) else 0
-        tired = run.clock.expired() if run.clock.limited else stale >= _PATIENCE
-        if found.bound >= found.weight() or (found.known and tired):
+        tired = found.known and stale >= _PATIENCE and not run.clock.limited
+        if tired or min(bounds, default=math.inf) >= found.weight():
             return
 
 
@@ -116,8 +124,8 @@ def _prove(views: list[View], found: _Logicals, run: Run) -> Iterator[float]:
             if edges is not None:
                 least = graph.weight(edges)
                 found.add(view.edges[edges])
-            if found.known and run.clock.expired():
-                yield 0.0
+            if found.known:
+                run.clock.check()
         if is_graph:
             yield least
             continue
@@ -125,25 +133,39 @@ def _prove(views: list[View], found: _Logicals, run: Run) -> Iterator[float]:
         from hypersynth.search.distance._enumeration import enumerate_logicals
         from hypersynth.search.distance._guesses import has_logical
 
-        if least == math.inf and not has_logical(graph):
-            return
+        turns, exists, bound = 0, least < math.inf, 0.0
         for bound, edges in enumerate_logicals(graph, found.weight):
             if edges is not None:
+                exists = True
                 found.add(view.edges[edges])
+                continue
+            turns += 1
+            if turns % (1 + graph.num_edges // _EDGES_PER_TURN) and not run.clock.expired():
+                continue
+            if not exists and bound < found.weight():
+                if not _eliminating(partial(has_logical, graph), graph, found, run):
+                    return
+                exists = True
             yield bound
+        yield bound
 
 
 def _guess(view: View, found: _Logicals, run: Run, stream: tuple[int, int]) -> None:
     run.clock.load(_load_kernels)
     from hypersynth.search.distance._guesses import guess_logical
 
-    def job(number: int) -> Array | None:
-        late = found.known and run.clock.expired()
-        return None if late else guess_logical(view.graph, run.rng(*stream, number))
-
-    for edges in run.results(partial(job, number) for number in range(_GUESSES)):
+    guesses = (partial(guess_logical, view.graph, run.rng(*stream, number)) for number in range(_GUESSES))
+    for edges in run.results(partial(_eliminating, guess, view.graph, found, run) for guess in guesses):
         if edges is not None:
             found.add(view.edges[edges])
+
+
+def _eliminating(job: Callable[[], Any], graph: Hypergraph, found: _Logicals, run: Run) -> Any:
+    """Runs a step that cannot be interrupted. Once there is an answer, it may raise OutOfTime."""
+    if not found.known:
+        return job()
+    run.clock.check()
+    return abandonable(job, run.clock) if graph.num_vertices > _QUICK_VERTICES else job()
 
 
 def _force_each(found: _Logicals, run: Run) -> None:

@@ -42,7 +42,10 @@ class _Stack(NamedTuple):
 
 
 def enumerate_logicals(graph: Hypergraph, best: Callable[[], float]) -> Iterator[tuple[float, Array | None]]:
-    """After each short turn, a lower bound and perhaps a logical. It ends at the lightest, or at `best()`."""
+    """A lower bound with each logical found, and with None after each short turn.
+
+    It ends at the lightest logical, or at `best()`.
+    """
     unit = common_unit(graph.weights)
     whole = unit is not None and graph.weights.sum() / unit < 2**53
     scale = unit if whole and unit else 1.0
@@ -53,7 +56,7 @@ def enumerate_logicals(graph: Hypergraph, best: Callable[[], float]) -> Iterator
         return np.rint(weight / scale) - 1 if whole else math.nextafter(weight, -math.inf)
 
     typical = float(np.median(weights[weights > 0])) if weights.any() else 1.0
-    bound, ceiling, step, last_work = 0.0, 0.0, typical, 0
+    bound, ceiling, step, last_work, budget = 0.0, 0.0, typical, 0, _WORK
     while True:
         ceiling += math.ceil(step) if whole else step
         levels, chosen = np.zeros((count + 1, 2), np.int64), np.zeros(count + 1, np.int64)
@@ -63,11 +66,15 @@ def enumerate_logicals(graph: Hypergraph, best: Callable[[], float]) -> Iterator
         lightest, work = math.inf, 0
         while counts[0] >= 0:
             ceiling = min(ceiling, below(min(best(), lightest)))
-            length, steps = _grow(links, stack, ceiling, bool(graph.num_observables), _WORK)
-            found, work = np.sort(chosen[:length]) if length else None, work + steps
-            lightest = lightest if found is None else min(lightest, graph.weight(found))
-            if counts[0] >= 0:
+            length, steps = _grow(links, stack, ceiling, bool(graph.num_observables), budget)
+            work, budget = work + steps, budget - steps
+            if length:
+                found = np.sort(chosen[:length])
+                lightest = min(lightest, graph.weight(found))
                 yield bound, found
+            if budget <= 0:
+                budget = _WORK
+                yield bound, None
         known = min(best(), lightest)
         if ceiling >= min(below(known), weights.sum()):
             yield known, None
@@ -75,7 +82,6 @@ def enumerate_logicals(graph: Hypergraph, best: Callable[[], float]) -> Iterator
         bound = (ceiling + 1) * scale if whole else ceiling
         # Once the work grows exponentially with the ceiling, a longer step would overshoot.
         step, last_work = 2 * step if work < 2 * last_work else max(step / 2, typical), work
-        yield bound, None
 
 
 def _links(graph: Hypergraph, weights: Array) -> _Links:
