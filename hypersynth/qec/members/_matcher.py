@@ -23,6 +23,7 @@ from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.members._verdict import UnexplainedError
 from hypersynth.qec.model._edges import EdgeSplit
 from hypersynth.runtime._jit import kernel
+from hypersynth.solvers._matching import Joins
 
 
 class _JoinTables(NamedTuple):
@@ -105,7 +106,16 @@ class MatchingGraph:
         # PyMatching's correlated mode refuses p > 0.5, and its weights must stay finite.
         chances = np.clip(probability[self._hyperedges], 1e-300, 0.4999)
         dem = stim.DetectorErrorModel(self._template % tuple(chances.tolist()))
-        return pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
+        matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
+        # PyMatching scales the heaviest edge to 24 bits and keeps time in 32, so it hangs on a long path.
+        # A heavier edge, on a node of its own, scales the others down.
+        edges = self._tables.link_edge
+        signs = self.split.parts[self._hyperedges].T @ np.log1p(-2 * chances)
+        merged = -np.expm1(signs[edges]) / 2
+        weights = np.log1p(-merged) - np.log(merged)
+        if (headroom := Joins(self.num_nodes, self._ends[edges]).headroom(weights)) > 1:
+            matching.add_boundary_edge(self.num_nodes, weight=min(headroom * weights.max(), 2**24 - 1))
+        return matching
 
     def targets(self, solutions: Batch) -> Array:
         """What to ask a matcher of this graph for the syndrome, and if forced the class, of each solution."""
@@ -154,6 +164,8 @@ class Matcher:
             factors = np.random.default_rng(self._seed).lognormal(0, self._sigma, len(p))
             self._matching = self.graph.build(p * factors, correlated)
         match = self._matching.decode_to_edges_array
+        if spare := max(self._matching.num_detectors - targets.shape[1], 0):
+            targets = np.pad(targets, ((0, 0), (0, spare)))
         shots = zip(targets.view(np.uint8), busy.tolist(), strict=True)
         return self.graph.join(
             [match(shot, enable_correlations=correlated) if any_ else nothing for shot, any_ in shots]
