@@ -103,4 +103,5 @@ def _in_interpreter(job: Callable[[], Any], clock: Clock) -> tuple[bool, Any]:
                         return pickle.loads(child.communicate(timeout=_POLL_SECONDS)[0])
             finally:
                 child.kill()
+                child.wait()
     raise OutOfTime

@@ -45,9 +45,10 @@ def lightest_combination(weights: Array, solution: Array, cycles: Batch, cells: 
         while bucket:
             scope, term = bucket.pop()
             if term.ndim < len(scope):  # a hyperedge's two costs, by the parity of its cycles
-                term = term[np.bitwise_count(np.arange(1 << len(scope), dtype=np.uint32)) & 1]
+                while len(term) < 1 << len(scope):
+                    term = np.concatenate([term, term[len(term) // 2 :], term[: len(term) // 2]])
             table = table + term.reshape([2 if axis in scope else 1 for axis in joint])
-        decisions.append((joint[1:], table[1] < table[0]))
+        decisions.append((joint[1:], np.asarray(table[1] < table[0])))
         if len(joint) > 1:
             buckets[joint[1]].append((joint[1:], table.min(axis=0)))
 

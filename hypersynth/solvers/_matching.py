@@ -106,10 +106,14 @@ class Joins:
             total, 2 * float(dijkstra(links, directed=False, indices=self._roots(), min_only=True).max())
         )
 
+    def headroom(self, weights: Array) -> float:
+        """By how much the heaviest edge must stay below PyMatching's largest weight, for paths to fit."""
+        scaled = weights / (weights.max(initial=0) or 1) * _LARGEST_WEIGHT
+        return max(self._longest_path(scaled, _LONGEST_PATH) / _LONGEST_PATH, 1)
+
     def _rounded(self, weights: Array) -> Array:
         """Whole weights in about the same proportions, as fine as PyMatching can take."""
-        scaled = weights / (weights.max(initial=0) or 1) * _LARGEST_WEIGHT
-        return np.rint(scaled / max(self._longest_path(scaled, _LONGEST_PATH) / _LONGEST_PATH, 1))
+        return np.rint(weights / (weights.max(initial=0) or 1) * _LARGEST_WEIGHT / self.headroom(weights))
 
     def rematch(self, weights: Array, solution: Array, free: Array, clock: Clock | None = None) -> Array:
         """The lightest solution, up to rounding, that differs from `solution` only on the `free` edges."""

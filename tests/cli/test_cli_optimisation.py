@@ -96,3 +96,10 @@ def test_a_wrong_flag_gives_one_line(capsys, flags):
         main(["maxcut", "g", *flags.split()])
     (line,) = capsys.readouterr().err.splitlines()
     assert caught.value.code == 2 and flags.split()[0] in line
+
+
+def test_qubo_minimises_or_maximises_the_files_objective(run):
+    Path("q").write_text("p qubo 0 8 2 1\n0 0 -1\n7 7 -2\n0 7 9\n")
+    assert run("qubo", "q") == "energy: -2\nbound: -2\noptimal: yes\nones: 7\n"
+    highest = json.loads(run("qubo", "q", "--maximize", "--json"))
+    assert highest == {"energy": 6, "bound": 6, "optimal": True, "state": {"0": 1, "7": 1}}

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from brute_force import KINDS, awkward_weights, check_ranking, close, exact
+from scipy import sparse
 
 from hypersynth.generic import nearest_codeword, xorsat
 
@@ -69,3 +70,14 @@ def test_xorsat_recovers_a_planted_assignment(variables, equations, flips):
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_equations_that_have_a_solution_are_satisfied_however_many():
+    rng, size = np.random.default_rng(0), 21_000
+    columns = np.cumsum(rng.integers(1, size // 3, (size, 3)), axis=1) + np.arange(size)[:, None]
+    A = sparse.csr_array(
+        (np.ones(3 * size, int), columns.ravel() % size, 3 * np.arange(size + 1)), (size, size)
+    )
+    b = A @ rng.integers(2, size=size) % 2
+    result = xorsat(A, b)
+    assert result.optimal and (A @ result.assignment % 2 == b).all()

@@ -119,3 +119,22 @@ def test_seven_bridges(data):
     result = postman(graph)
     assert result.length == 39
     check_walk(graph, result)
+
+
+@pytest.mark.parametrize("width", [1, 2, 16])
+def test_far_terminals_on_a_long_strip_are_joined_by_the_shortest_path(width):
+    """Such a distance overflows PyMatching's time, unless weights are scaled for it."""
+    rng, graph = np.random.default_rng(width), nx.grid_2d_graph(600, width)
+    nx.set_edge_attributes(graph, {edge: rng.uniform(1, 2) for edge in graph.edges}, "weight")
+    result = t_join(graph, [(0, 0), (599, 0)])
+    assert close(result.weight, nx.dijkstra_path_length(graph, (0, 0), (599, 0)))
+
+
+def test_an_open_route_goes_from_start_to_end_over_every_edge():
+    graph = nx.MultiGraph([*nx.petersen_graph().edges, (0, 1), (2, 2)])
+    result = postman(graph, start=3, end=7)
+    assert (result.route[0], result.route[-1]) == (3, 7) and result.length == len(result.edges)
+    assert [edge[:2] for edge in result.edges] == list(pairwise(result.route))
+    assert len({id(graph.edges[edge]) for edge in result.edges}) == 17
+    with pytest.raises(ValueError, match="end is 10, which is not a node"):
+        postman(graph, start=3, end=10)

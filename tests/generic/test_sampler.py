@@ -1,0 +1,55 @@
+"""`SynthesisSampler`, against dimod's own checks and its exact solver."""
+
+import subprocess
+import sys
+import unittest
+
+import numpy as np
+import pytest
+
+from hypersynth import generic
+
+dimod = pytest.importorskip("dimod")
+testing = pytest.importorskip("dimod.testing")
+
+
+@testing.load_sampler_bqm_tests(generic.SynthesisSampler)
+class TestAsDimodDoes(unittest.TestCase):
+    """dimod adds its cases: empty and small models of each class and variable type, with awkward labels."""
+
+    def test_interface(self):
+        testing.assert_sampler_api(generic.SynthesisSampler())
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+def test_reads_are_the_lowest_states_in_order(vartype):
+    for seed in range(12):
+        labels = ["a", 3, ("b", 1), frozenset({2}), 0, -1.5, "z"][: 1 + seed % 7]
+        bqm = dimod.generators.gnp_random_bqm(labels, 0.6, vartype, random_state=seed)
+        bqm.add_linear_from({label: -bqm.linear[label] if seed % 3 == 0 else -0.5 for label in labels})
+        samples = generic.SynthesisSampler().sample(bqm, num_reads=6, seed=seed)
+        testing.assert_sampleset_energies(samples, bqm)
+        every = np.sort(dimod.ExactSolver().sample(bqm).record.energy)
+        assert samples.record.energy == pytest.approx(every[:6]) and len(samples.aggregate()) == len(samples)
+        assert samples.info == {"lower_bound": samples.first.energy, "optimal": True}
+
+
+def test_with_no_time_the_best_is_no_worse_than_a_start_of_the_other_type():
+    bqm, sampler = dimod.generators.ran_r(1, 200, seed=0), generic.SynthesisSampler()
+    good = sampler.sample(bqm, seed=0)
+    assert sampler.sample(bqm, seed=1, time_limit=0).first.energy > good.first.energy
+    again = sampler.sample(
+        bqm, seed=1, time_limit=0, initial_states=good.change_vartype("BINARY", inplace=False)
+    )
+    assert again.first.energy <= good.first.energy
+    with pytest.raises(ValueError, match="same variables, but differ at 'x'"):
+        sampler.sample(bqm, initial_states={**good.first.sample, "x": 1})
+
+
+def test_the_rest_works_without_dimod():
+    script = (
+        "import sys; sys.modules['dimod'] = None; from hypersynth.generic import *; "
+        "print(qubo([[-1]]).energy); from hypersynth.generic import SynthesisSampler"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "-1\n" and "pip install dimod" in done.stderr
