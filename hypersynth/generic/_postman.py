@@ -124,9 +124,8 @@ def _describe(graph: EdgeList, start: int, best: BestSolution, repeated: Array) 
         stars = sparse.csr_array((np.ones(len(ends), bool), (ends, np.arange(len(ends)))))
         tour = _compiled_tour() if len(repeated) > _MANY_EDGES else _tour
         steps = tour(stars.indptr.astype(np.int64), stars.indices.astype(np.int64), ends, start)
-        route = np.fromiter(graph.nodes, object)[np.r_[start, ends[steps ^ 1]]].tolist()
-        keys = [[graph.edges[edge][2] for edge in walked[steps // 2].tolist()]] if graph.edges[0][2:] else []
-        edges = list(zip(route[:-1], route[1:], *keys, strict=True))
+        edges = list(graph.edges.between(ends[steps], ends[steps ^ 1], walked[steps // 2]))
+        route = [graph.nodes[start], *(edge[1] for edge in edges)]
     length = _length(graph, repeated)
     return PostmanResult(
         route=route,
