@@ -18,6 +18,7 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
+import scipy.optimize  # noqa: F401, which `solve` would otherwise load in the first timed call that needs it
 from harness import check, record
 from scipy import sparse
 
@@ -110,7 +111,8 @@ def measure(name: str, entries: int, dense: bool) -> dict[str, Any]:
 
 def run(name: str, dense: bool) -> list[bool]:
     label, rows = f"{name}, {'dense' if dense else 'sparse'}", []
-    SOLVERS[name](np.random.default_rng(0), 40_000, dense)[0](time_limit=0.5)  # loads the kernels
+    for entries in (500, 5000, 200_000):  # loads the kernels and libraries
+        SOLVERS[name](np.random.default_rng(0), entries, dense)[0](time_limit=0.5)
     for entries in SIZES:
         with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
             rows.append(process.submit(measure, name, entries, dense).result())

@@ -48,6 +48,7 @@ _MOST_EQUATIONS = 20_000  # of XORSAT: beyond this, one elimination may take min
 _FEW_DETOUR_EDGES = 2000  # up to here, matching once for each rival takes under 0.5 s
 _RIVALS = 32  # changes of class that are tried after an exact solution
 _FEW_ENTRIES, _QUICK_SECONDS = 100_000, 0.1  # of a hypergraph and its elimination: no step then takes long
+_CACHED_ENTRIES, _SWEEP_SECONDS = 300_000, 1e-7  # beyond these, belief propagation takes this for each entry
 _SECONDS_PER_ENTRY = 1e-6  # of the steps that take linear time
 
 
@@ -219,6 +220,9 @@ class Search:
             return self._call(lambda syndromes: self._believed(member(), syndromes), None)
 
         settings = [_BELIEFS[place % len(_BELIEFS)] for place in range(size)]
+        if self._hurried and self._entries > _CACHED_ENTRIES:
+            most = int(min(0.3 * self._run.clock.remaining() / (_SWEEP_SECONDS * self._entries), 100))
+            settings = [each | {"sweeps": min(each["sweeps"], max(most, 2))} for each in settings]
         seeds = self._run.rng(1, stream).integers(2**63, size=size).tolist()
         answers = self._run.results(map(partial, [job] * size, seeds, settings))
         solutions = [answer for answer in answers if answer is not None]
@@ -233,7 +237,8 @@ class Search:
         if not self._hurried:
             return stack(self._in_time(partial(member.with_rivals, syndromes)))
         self._run.clock.load(load_peeling)
-        if (solution := likely_solution(self._graph, syndromes[0], member, self._step_clock())) is None:
+        clock, at_once = self._step_clock(), not self._has_time()
+        if (solution := likely_solution(self._graph, syndromes[0], member, clock, at_once=at_once)) is None:
             self._check_feasible()
             raise AssertionError("the two eliminations disagree")
         return sparse.csr_array(solution[None])
