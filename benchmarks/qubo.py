@@ -114,7 +114,7 @@ METHODS: dict[str, tuple[Callable[[str, int], Run], int, list[str]]] = {
     "long": (partial(anneal, runs=1), 5, list(BEST_KNOWN)),
     "short": (partial(anneal, runs=10), 5, list(BEST_KNOWN)),
     "tabu": (tabu, 5, list(BEST_KNOWN)),
-    "minute": (longest, 3, ["frb45-21-3"]),  # for the files whose best known value some 5 s run misses
+    "minute": (longest, 3, ["frb45-21-3", "TSP48cities"]),  # where some 5 s run misses the best known value
 }
 REPEATS = Repeats("qubo", METHODS, energy, warm_up=lambda: generic.qubo(matrix_of("C500-9"), time_limit=1))
 
