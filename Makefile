@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-oldest lint
 
 demo: .venv/.installed
 	$(BIN)/hypersynth demo
@@ -9,6 +9,10 @@ demo: .venv/.installed
 # One thread for each test worker: linear algebra libraries otherwise start one per core in each.
 test: .venv/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+
+# The same tests on the lower bounds in pyproject.toml, with kernels cached apart from the newer numba's.
+test-oldest: .venv-oldest/.installed
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels $(MAKE) test BIN=.venv-oldest/bin --old-file=.venv/.installed-dev
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -26,3 +30,9 @@ $(BIN)/pip:
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/.installed
+
+.venv-oldest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/pip install --quiet --disable-pip-version-check uv
+	.venv-oldest/bin/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable '.[dev]'
+	@touch $@

@@ -55,7 +55,7 @@ def test_matrix_market_agrees_with_scipy_both_ways(tmp_path, form, symmetry):
     g = read_hypergraph(tmp_path / "theirs.mtx")
     assert np.array_equal(g.incidence.toarray(), matrix)
     write_hypergraph(g, tmp_path / "ours.mtx.gz")
-    assert np.array_equal(io.mmread(tmp_path / "ours.mtx.gz", spmatrix=False).toarray(), matrix)
+    assert np.array_equal(io.mmread(tmp_path / "ours.mtx.gz").toarray(), matrix)
 
 
 @pytest.mark.parametrize(

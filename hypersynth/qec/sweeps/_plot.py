@@ -62,8 +62,12 @@ def plot_sweep(series: Sequence[Series], *, kinds: Sequence[str], baseline: str)
         axes.grid(alpha=0.25)
     if any(kind != "lambda" for kind, _ in panels):
         handles = [Line2D([], [], **look.styles[name]) for name in decoders]
-        labels = [_literal(decoder_label(name)) for name in decoders]
-        figure.legend(handles, labels, loc="outside right upper", title="decoder (bars: 95% intervals)")
+        blank = [" "] * len(handles)  # before 3.10, matplotlib drops a label that starts with _
+        legend = figure.legend(
+            handles, blank, loc="outside right upper", title="decoder (bars: 95% intervals)"
+        )
+        for text, name in zip(legend.texts, decoders, strict=True):
+            text.set_text(_literal(decoder_label(name)))
     return figure
 
 
