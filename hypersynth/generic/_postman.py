@@ -11,7 +11,7 @@ from scipy import sparse
 from hypersynth.core._batch import Array
 from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._decomposition import component_labels
-from hypersynth.generic._answer import BestSolution
+from hypersynth.generic._answer import BestSolution, Late
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
 from hypersynth.generic._t_join import lightest_join
@@ -36,13 +36,14 @@ class PostmanResult(GraphAnswer):
     """
 
     route: list[Any]
-    edges: list[tuple[Any, ...]]
-    repeated: tuple[tuple[Any, ...], ...]
+    # A million tuples take a second, so they are made when first read.
+    edges: list[tuple[Any, ...]] = Late()  # type: ignore[assignment]  # noqa: RUF009
+    repeated: tuple[tuple[Any, ...], ...] = Late()  # type: ignore[assignment]
     length: float
     lower_bound: float
 
     def __repr__(self) -> str:
-        return self._summary(f"{len(self.edges)} steps, length {self.length:.12g}", self.lower_bound)
+        return self._summary(f"{len(self.route[1:])} steps, length {self.length:.12g}", self.lower_bound)
 
     def _picture(self) -> tuple[str, str, str, frozenset[Any]]:
         return f"Route of length {self.length:.12g}", "walked twice", "start", frozenset(self.route[:1])
@@ -119,22 +120,25 @@ def _length(graph: EdgeList, repeated: Array) -> float:
 
 def _describe(graph: EdgeList, start: int, best: BestSolution, repeated: Array) -> PostmanResult:
     walked = np.r_[np.arange(len(repeated)), np.flatnonzero(repeated)]
-    ends, route, edges = np.c_[graph.u, graph.v][walked].ravel(), [], []
+    ends, steps, route = np.c_[graph.u, graph.v][walked].ravel(), walked, []
     if len(walked):
         stars = sparse.csr_array((np.ones(len(ends), bool), (ends, np.arange(len(ends)))))
         tour = _compiled_tour() if len(repeated) > _MANY_EDGES else _tour
         steps = tour(stars.indptr.astype(np.int64), stars.indices.astype(np.int64), ends, start)
-        edges = list(graph.edges.between(ends[steps], ends[steps ^ 1], walked[steps // 2]))
-        route = [graph.nodes[start], *(edge[1] for edge in edges)]
+        route = np.fromiter(graph.nodes, object, len(graph.nodes))[np.r_[start, ends[steps ^ 1]]].tolist()
     length = _length(graph, repeated)
     return PostmanResult(
         route=route,
-        edges=edges,
-        repeated=graph.named(repeated),
+        edges=partial(_named_steps, graph, ends, walked, steps),  # type: ignore[arg-type]
+        repeated=partial(graph.named, repeated),  # type: ignore[arg-type]
         length=length,
         _graph=graph,
         **best.shared(repeated, length),
     )
+
+
+def _named_steps(graph: EdgeList, ends: Array, walked: Array, steps: Array) -> list[tuple[Any, ...]]:
+    return list(graph.edges.between(ends[steps], ends[steps ^ 1], walked[steps // 2]))
 
 
 def _tour(starts: Array, leaving: Array, ends: Array, node: int) -> Array:

@@ -159,7 +159,8 @@ class Search:
         self._hurried = self._large and not clock.allows(_elimination_seconds(graph) + 3e-6 * self._entries)
         if (lone >= 0).all():
             self._member_seconds = 4e-12 * graph.num_vertices**3  # elimination, on random sparse equations
-        bound, anneals, stale = covering_bound(graph, self._syndrome), None, 0
+        bound = covering_bound(graph, self._syndrome) if self._has_time() else 0.0
+        anneals, stale = None, 0
         for number in count():
             before = found.cost
             if number == 0:

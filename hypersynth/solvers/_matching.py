@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from importlib import import_module
 from itertools import combinations, pairwise
 
@@ -51,11 +51,15 @@ class Joins:
             ends[counts > end, end] = incidence.indices[incidence.indptr[:-1][counts > end] + end]
         return cls(size, ends)
 
+    @cached_property
+    def _components(self) -> Array:
+        return component_labels(self.size + 1, *self.ends.T)
+
     def syndrome(self, solution: Array) -> Array:
         return np.bincount(self.ends[solution].ravel(), minlength=self.size + 1)[:-1] % 2 == 1
 
     def check_feasible(self, syndrome: Array, labels: Sequence[Hashable], noun: str = "vertices") -> None:
-        component = component_labels(self.size + 1, *self.ends.T)
+        component = self._components
         odd = np.bincount(component[:-1][syndrome], minlength=self.size + 1) % 2 == 1
         odd[component[-1]] = False
         for culprit in np.flatnonzero(odd)[:1]:
@@ -89,7 +93,7 @@ class Joins:
 
     def _roots(self) -> Array:
         """The last vertex of each component, which is the boundary where that is in it."""
-        component = component_labels(self.size + 1, *self.ends.T)
+        component = self._components
         roots = np.zeros(component.max() + 1, np.int64)
         roots[component] = np.arange(self.size + 1)
         return roots

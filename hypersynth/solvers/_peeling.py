@@ -5,6 +5,8 @@ symbols. What remains is a dense system on the symbols, a tenth of the size or l
 work of `_elimination`. Unlike that, it cannot prefer light hyperedges, and finds no cycles.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -28,34 +30,34 @@ def solve_system(matrix: sparse.csc_array, wanted: Array, clock: Clock) -> Array
     solved, pivots, left = _peel(*rows, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
     rng = np.random.default_rng(0)
     symbols, left = rng.permutation(np.setdiff1d(np.arange(count), pivots, True)), rng.permutation(left)
-    constants = np.zeros((len(wanted), 1), np.uint64)
-    constants[wanted] = 1
-
-    def follow(values: Array, equations: Array) -> Array:
-        """Fills in the pivots from the symbols in `values`, and says which of `equations` then fail."""
-        return _substitute(*rows, solved, pivots, equations, constants, values)[:, 0] != 0
+    order = np.r_[solved, left]
+    ordered, constants = by_row[order], wanted[order].astype(np.uint64)
 
     size = min(len(symbols), len(left)) + _SURPLUS
     while True:
-        some, equations = symbols[:size], left[:size]
-        if len(equations) * len(some) > 8 * _MOST_BYTES:
+        some, equations = symbols[:size], min(size, len(left))
+        if equations * len(some) > 8 * _MOST_BYTES:
             raise OutOfTime
+        # In the order of use, and without the symbols that stay zero, a pass misses the cache far less.
+        unknowns, used = np.r_[pivots, some], constants[: len(solved) + equations]
+        part = ordered[:, unknowns]
+        follow = partial(
+            _substitute, part.indptr.astype(np.int64), part.indices.astype(np.int64), len(solved)
+        )
         words = -(-len(some) // (64 * _BLOCK)) * _BLOCK
-        dense = np.zeros((len(equations), words + 1), np.uint64)
-        dense[:, words] = follow(np.zeros((count, 1), np.uint64), equations)
+        dense = np.zeros((equations, words + 1), np.uint64)
+        dense[:, words:] = follow(used, np.zeros((len(unknowns), 1), np.uint64))
         for word in range(0, words, _BLOCK):
             clock.check()
-            values = np.zeros((count, _BLOCK), np.uint64)
+            values = np.zeros((len(unknowns), _BLOCK), np.uint64)
             at = np.arange(len(some))[64 * word :][: 64 * _BLOCK]
-            values[some[at], at // 64 - word] = _ONE << (at % 64).astype(np.uint64)
-            dense[:, word : word + _BLOCK] = _substitute(
-                *rows, solved, pivots, equations, 0 * constants, values
-            )
+            values[len(pivots) + at, at // 64 - word] = _ONE << (at % 64).astype(np.uint64)
+            dense[:, word : word + _BLOCK] = follow(0 * used, values)
         if (chosen := _solve_dense(dense, clock)) is not None:
-            values = np.zeros((count, 1), np.uint64)
-            values[some[chosen[: len(some)]]] = 1
-            if not follow(values, left).any():
-                return values[:, 0] != 0
+            values = np.zeros((len(unknowns), 1), np.uint64)
+            values[len(pivots) :, 0] = chosen[: len(some)]
+            if not follow(constants, values).any():
+                return np.bincount(unknowns, values[:, 0] != 0, count) != 0
         elif size >= len(symbols):
             return None
         size *= 3
@@ -118,21 +120,22 @@ def _peel(row_start: Array, row_column: Array, column_start: Array, column_row: 
 
 
 @kernel
-def _substitute(
-    start: Array, columns: Array, solved: Array, pivots: Array, left: Array, constants: Array, values: Array
-) -> Array:
-    """Completes uint64[unknowns, words], whose pivots are zero, and returns the sum of each row of `left`."""
-    sums = np.zeros((len(left), values.shape[1]), np.uint64)
-    for at in range(len(solved) + len(left)):
-        row = solved[at] if at < len(solved) else left[at - len(solved)]
-        for word in range(values.shape[1]):
-            total = constants[row, 0]
+def _substitute(start: Array, columns: Array, solved: int, constants: Array, values: Array) -> Array:
+    """Completes uint64[unknowns, words], whose first `solved` rows are zero: equation i gives unknown i.
+
+    Returns the sums of the other equations, as far as `constants` goes.
+    """
+    words = values.shape[1]
+    sums = np.zeros((len(constants) - solved, words), np.uint64)
+    for row in range(len(constants)):
+        for word in range(words):
+            total = constants[row]
             for entry in range(start[row], start[row + 1]):
                 total ^= values[columns[entry], word]
-            if at < len(solved):
-                values[pivots[at], word] = total
+            if row < solved:
+                values[row, word] = total
             else:
-                sums[at - len(solved), word] = total
+                sums[row - solved, word] = total
     return sums
 
 
