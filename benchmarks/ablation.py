@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 from harness import record
+from hypersynth.qec.members._presets import PRESETS, Effort, Options
 from paired import compare
 from peers import correlated, load_circuit, sample
 
 from hypersynth.qec.decoder._whole_shots import WholeShots
-from hypersynth.qec.members._presets import PRESETS, Effort, Options
 from hypersynth.qec.model._mechanisms import Mechanisms
 
 SHOTS = 250_000

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from harness import PICTURES
 
-from hypersynth.qec.members._presets import DECISIONS
+from hypersynth.qec.decoder._presets import DECISIONS
 from hypersynth.qec.sweeps._jobs import CORRELATED, PAPER_SIZES, variant_name
 from hypersynth.qec.sweeps._plot import decoder_label, plot_sweep
 from hypersynth.qec.sweeps._rates import Estimate, error_per_round, improvement, suppression

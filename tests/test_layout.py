@@ -13,6 +13,7 @@ import hypersynth
 ORDER = [
     "runtime",
     "core",
+    "core.compiled",
     "solvers",
     "search",
     "search.distance",
@@ -25,7 +26,7 @@ ORDER = [
     "qec.shots",
     "qec.model",
     "qec.members",
-    "qec.screen",
+    "qec.lanes",
     "qec.decoder",
     "qec.sweeps",
     "qec",

@@ -76,7 +76,10 @@ def add_model_argument(parser: argparse.ArgumentParser) -> None:
 
 def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--preset", choices=("default", "accurate", "paper"), default="default", help="(default: %(default)s)"
+        "--preset",
+        choices=("fast", "default", "accurate", "paper"),
+        default="default",
+        help="(default: %(default)s)",
     )
     _add_run_arguments(parser)
 

@@ -24,7 +24,8 @@ def add_parser(subparsers: Any) -> None:
         nargs="+",
         required=True,
         metavar="NAME",
-        help="libra, libra-accurate, libra-paper, pymatching, pymatching-correlated, or another of sinter's; "
+        help="libra, libra-fast, libra-accurate, libra-paper, pymatching, pymatching-correlated, "
+        "or another of sinter's; "
         "libra-paper-all for the paper's fifteen variants, or one of them, like libra-paper-synthesis-40",
     )
     parser.add_argument("--max_shots", type=positive_int, metavar="N", help="end a circuit at N shots")

@@ -9,7 +9,7 @@ from hypersynth.qec.members._matching_ensemble import correlated_ensemble
 from hypersynth.qec.model._circuits import si1000_memory
 from hypersynth.qec.model._model import hypergraph_from_dem
 from hypersynth.qec.sweeps._collect import collect
-from hypersynth.qec.sweeps._sinter import sinter_decoders
+from hypersynth.qec.sweeps._sinter import SinterDecoder, sinter_decoders
 
 __all__ = [
     "CircuitDistance",
@@ -17,6 +17,7 @@ __all__ = [
     "ExplainedCycle",
     "Explanation",
     "LibraDecoder",
+    "SinterDecoder",
     "SoftResult",
     "StreamingDecoder",
     "circuit_distance",

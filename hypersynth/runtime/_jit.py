@@ -1,9 +1,16 @@
 """The one place that configures numba. Importing it loads numba, so the core imports it late."""
 
+import inspect
+import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from hypersynth.runtime._bundle import CHECKED, numba_type
+from hypersynth.runtime._simd import WIDTH
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -30,3 +37,43 @@ def inline_kernel(function: _Function) -> _Function:
 def fast_kernel(function: _Function) -> _Function:
     """A kernel whose floating-point sums may be reordered to vectorise. It must not meet inf or NaN."""
     return _compile(function, fastmath=True)
+
+
+def bundle_kernel(function: _Function) -> _Function:
+    """A kernel on bundles. It allocates nothing, so it needs no reference counts."""
+    # The cache is filed under this name, and knows neither the width nor whether indices are checked.
+    function.__qualname__ += f"_{WIDTH}" + "_checked" * CHECKED
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def routine(function: _Function) -> _Function:
+    """A step of bundle kernels, which Python cannot call. It is compiled once, for its annotated types."""
+    kinds = tuple(numba_type(p.annotation) for p in inspect.signature(function).parameters.values())
+    options: dict[str, Any] = {
+        "_nrt": False,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "error_model": "numpy",
+    }
+    dispatcher = numba.njit(**options)(function)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda *_: template(kinds, {})
+    return cast(_Function, dispatcher)
+
+
+@cache
+def _say_that_kernels_compile() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print("hypersynth: compiling kernels, once; they are then cached.", file=sys.stderr, flush=True)
+
+
+class _CompileNotice(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if (started.data["dispatcher"].py_func.__module__ or "").startswith("hypersynth."):
+            _say_that_kernels_compile()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

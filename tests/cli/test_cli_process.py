@@ -31,8 +31,9 @@ def shots():
 @pytest.mark.parametrize(
     ("ending", "status"), [("closed pipe", 141), (signal.SIGINT, 130), (signal.SIGTERM, 143)]
 )
-def test_an_early_end_is_quiet_and_leaves_nothing_behind(shots, ending, status):
-    flags = ["--in", "shots", "--workers", "2", "--error_probabilities_out", "doubt"]
+@pytest.mark.parametrize(("preset", "processes"), [("default", 0), ("paper", 2)])
+def test_an_early_end_is_quiet_and_leaves_nothing_behind(shots, ending, status, preset, processes):
+    flags = ["--in", "shots", "--preset", preset, "--workers", "2", "--error_probabilities_out", "doubt"]
     with subprocess.Popen(
         [sys.executable, "-m", "hypersynth", *PREDICT, *flags],
         stdout=subprocess.PIPE,
@@ -47,7 +48,7 @@ def test_an_early_end_is_quiet_and_leaves_nothing_behind(shots, ending, status):
             process.send_signal(ending)
             process.stdout.read()
         assert (process.stderr.read(), process.wait()) == (b"", status)
-    assert len(workers) == 2 and not any(worker.is_running() for worker in workers)
+    assert len(workers) == processes and not any(worker.is_running() for worker in workers)
     assert sorted(os.listdir()) == ["model.dem", "shots"]
 
 

@@ -1,25 +1,30 @@
 """The decoder that users hold: it checks input, cuts shots into chunks, and hands them to workers."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import stim
+from scipy import sparse
 
-from hypersynth.core._batch import Array
+from hypersynth.core._batch import Array, Batch, stack
 from hypersynth.core._checks import as_count
 from hypersynth.core._members import Member, as_members
 from hypersynth.qec.decoder._explanation import Explanation, explain
+from hypersynth.qec.decoder._presets import DECISIONS, Options, preset_named
+from hypersynth.qec.decoder._priors import OwnPriors, as_priors
 from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.decoder._windows import Windowed, plan_windows
-from hypersynth.qec.members._presets import DECISIONS, Options, preset_named
-from hypersynth.qec.members._verdict import UnexplainedError, impossible_shot
+from hypersynth.qec.members._verdict import UnexplainedError, Verdict, impossible_shot, soft_output
 from hypersynth.qec.model._dem import dem_from_matrices, load_dem
 from hypersynth.qec.model._mechanisms import Mechanisms
-from hypersynth.qec.shots._shots import as_events, check_width, checked_bits, checked_bytes, pack, unpack
+from hypersynth.qec.shots._shots import as_events, check_width, checked_bits, checked_bytes, pack
 from hypersynth.runtime._workers import Workers
+
+_PRIORS_AT_ONCE = 1 << 18  # entries, which then stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +35,13 @@ class SoftResult:
         predictions: uint8[shots, observables], as from `decode_batch`.
         error_probabilities: For each shot, the chance that its prediction is wrong.
         gaps: For each shot, the log odds of the predicted class over the next.
+        observable_gaps: float[shots, observables], the log odds that each prediction is right.
     """
 
     predictions: Array
     error_probabilities: Array
     gaps: Array
+    observable_gaps: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __repr__(self) -> str:
         return f"<SoftResult: {len(self.gaps)} shots, {self.error_probabilities.sum():.3g} errors expected>"
@@ -45,9 +52,10 @@ class LibraDecoder:
 
     Args:
         dem: A `stim.DetectorErrorModel`, a `stim.Circuit`, or the path of either.
-        preset: "default", "accurate" (slower), or "paper" (Libra as published).
+        preset: "fast" (the sieve alone), "default", "accurate" (slower), or "paper" (Libra as published).
         seed: Of the members' perturbations. Answers depend on nothing else but the model and the shot.
-        workers: Processes that share a batch. They start on first use, and stop on `close`.
+        workers: Threads that share a batch. With `members` or the preset "paper" they are processes,
+            which start on first use and stop on `close`.
         ensemble_size: The most members that a shot gets; by default the preset's.
         members: Your own ensemble, for `hypergraph_from_dem(dem)`: callables from bool[k, detectors]
             to k solutions.
@@ -88,19 +96,24 @@ class LibraDecoder:
         )
         self._preset, self._count, self._dem = preset, as_count(workers, "workers", 1), load_dem(dem).copy()
         self._sizes = self._dem.num_detectors, self._dem.num_observables
-        self._core = build_core(self._dem, self._options)
+        self._chunks = _Chunks(self._dem, self._options)
+        self._core, in_python = self._chunks.core, own or self._options.preset is None
         self._workers = (
-            Workers(build_core, (self._dem, self._options), self._count) if self._count > 1 else None
+            Workers(_Chunks, (self._dem, self._options), self._count)
+            if self._count > 1 and in_python
+            else None
         )
 
     @classmethod
-    def from_check_matrix(cls, H: Any, *, error_probabilities: Any, observables: Any, **options: Any) -> Self:
+    def from_check_matrix(
+        cls, H: Any, *, error_probabilities: Any, observables: Any = None, **options: Any
+    ) -> Self:
         """Builds a decoder from matrices. `decode_to_errors` then gives columns of H.
 
         Args:
             H: Checks x errors, 0/1, scipy sparse or numpy.
             error_probabilities: One per column, or one for all.
-            observables: Observables x errors, 0/1.
+            observables: Observables x errors, 0/1. Without them, the decoder is for corrections.
             options: The constructor's keyword arguments.
 
         >>> H = np.array([[1, 1, 0], [0, 1, 1]])
@@ -122,42 +135,62 @@ class LibraDecoder:
         """Which members the decoder chose for this model, and why."""
         return self._core.description
 
-    def decode(self, syndrome: Any) -> Array:
+    def decode(self, syndrome: Any, *, error_probabilities: Any = None) -> Array:
         """The observables, uint8[observables], that one shot's detection events predict flipped."""
-        return self.decode_batch(as_events(syndrome, "the syndrome", 1)[None])[0]
+        return np.asarray(self._one_verdict(syndrome, error_probabilities, False).flips[0])
 
     def decode_batch(
-        self, shots: Any, *, bit_packed_shots: bool = False, bit_packed_predictions: bool = False
+        self,
+        shots: Any,
+        *,
+        bit_packed_shots: bool = False,
+        bit_packed_predictions: bool = False,
+        error_probabilities: Any = None,
     ) -> Array:
-        """Predictions, uint8[shots, observables], for 0/1 [shots, detectors]. Packing is stim's."""
+        """Predictions, uint8[shots, observables], for 0/1 [shots, detectors]. Packing is stim's.
+
+        `error_probabilities` gives each shot its own priors, as for soft readout. It has a row for each
+        shot, and a column for each error, numbered as in `decode_to_errors`. A numpy array gives every
+        probability, and a scipy sparse array replaces only those that it stores.
+        """
         width = (self.num_observables + 7) // 8 if bit_packed_predictions else self.num_observables
         shots = as_events(shots, "shots", 2)
         predictions = np.empty((len(shots), width), np.uint8)
-        for where, (flips, *_) in self._run(shots, bit_packed_shots, soft=False):
-            predictions[where] = flips if bit_packed_predictions else unpack(flips, width)
+        for where, verdict in self._run(shots, bit_packed_shots, error_probabilities):
+            predictions[where] = pack(verdict.flips) if bit_packed_predictions else verdict.flips
         return predictions
 
-    def decode_soft(self, shots: Any, *, bit_packed_shots: bool = False) -> SoftResult:
-        """`decode_batch`, with each shot's error probability and gap."""
+    def decode_soft(
+        self, shots: Any, *, bit_packed_shots: bool = False, error_probabilities: Any = None
+    ) -> SoftResult:
+        """`decode_batch`, with each shot's error probability and gaps."""
         shots = as_events(shots, "shots", 2)
-        result = SoftResult(
-            np.empty((len(shots), self.num_observables), np.uint8), *np.empty((2, len(shots)))
+        shape = len(shots), self.num_observables
+        predictions, (chances, gaps), each = (
+            np.empty(shape, np.uint8),
+            np.empty((2, len(shots))),
+            np.empty(shape),
         )
-        for where, (flips, chances, gaps) in self._run(shots, bit_packed_shots, soft=True):
-            result.predictions[where] = unpack(flips, self.num_observables)
-            result.error_probabilities[where], result.gaps[where] = chances, gaps
-        return result
+        for where, (flips, risk, _) in self._run(shots, bit_packed_shots, error_probabilities, soft=True):
+            assert risk is not None
+            predictions[where], (chances[where], gaps[where], each[where]) = flips, soft_output(risk)
+        return SoftResult(predictions, chances, gaps, each)
 
-    def decode_to_errors(self, syndrome: Any) -> Array:
+    def decode_to_errors(self, syndrome: Any, *, error_probabilities: Any = None) -> Array:
         """Errors that give the syndrome, and the observables that `decode` predicts.
 
         They are sorted indices among the error instructions of `dem.flattened()`.
         """
-        packed = self._one_shot(syndrome)
-        try:
-            return self._core.errors(packed).astype(np.int64)
-        except UnexplainedError:
-            raise impossible_shot(0, packed[0]) from None
+        errors: Batch = self._one_verdict(syndrome, error_probabilities, True).solutions
+        return np.asarray(errors.indices, np.int64)
+
+    def decode_batch_to_errors(
+        self, shots: Any, *, bit_packed_shots: bool = False, error_probabilities: Any = None
+    ) -> Batch:
+        """`decode_to_errors` for many shots, as a scipy sparse bool[shots, errors]."""
+        verdicts = self._run(as_events(shots, "shots", 2), bit_packed_shots, error_probabilities, solve=True)
+        none = sparse.csr_array((0, self._chunks.num_errors), dtype=bool)
+        return stack([none, *(verdict.solutions for _, verdict in verdicts)])
 
     def explain(self, syndrome: Any) -> Explanation:
         """The classes, weights and cycles of one shot, decoded whole. `.plot()` draws them."""
@@ -197,37 +230,90 @@ class LibraDecoder:
         check_width(shots, self.num_detectors, False)
         return pack(checked_bits(shots))
 
-    def _run(self, shots: Array, packed: bool, soft: bool) -> Iterator[tuple[slice, tuple[Array, ...]]]:
+    def _priors(self, given: Any, shots: int, one_shot: bool) -> Any:
+        if given is None:
+            return None
+        if self._options.preset is None:
+            raise ValueError("preset 'paper' cannot take error_probabilities: a matcher's weights are fixed")
+        return as_priors(given, shots, self._chunks.num_errors, one_shot)
+
+    def _one_verdict(self, syndrome: Any, priors: Any, solve: bool) -> Verdict:
+        return self._chunks.decode(
+            _Task(0, self._one_shot(syndrome), True, self._priors(priors, 1, True), False, solve)
+        )
+
+    def _run(
+        self, shots: Array, packed: bool, priors: Any, soft: bool = False, solve: bool = False
+    ) -> Iterator[tuple[slice, Verdict]]:
         check_width(shots, self.num_detectors, packed)
-        # Equal chunks, as many for each worker.
-        turns = self._count * max(1, -(-len(shots) // (self._count * self._core.chunk)))
+        priors, most = self._priors(priors, len(shots), False), self._core.chunk
+        if priors is not None:
+            per_shot = priors.nnz // max(len(shots), 1) if sparse.issparse(priors) else priors.shape[1]
+            most = min(most, _PRIORS_AT_ONCE // (per_shot + 1) + 64)
+        # Equal chunks, as many for each worker. Threads get several, since their times are uneven.
+        turns = self._count * max(1, -(-len(shots) // (self._count * most)))
+        if self._count > 1 and not self._workers:
+            turns = max(turns, min(4 * self._count, len(shots) // 256))
         size = max(1, -(-len(shots) // turns))
-        starts = range(0, len(shots), size)
-
-        def task(start: int) -> tuple[int, Array, bool]:
-            some = shots[start : start + size]
-            return (
-                start,
-                checked_bytes(some, self.num_detectors, start) if packed else pack(checked_bits(some, start)),
-                soft,
-            )
-
-        if self._workers and len(starts) > 1:
-            answers = self._workers.map(_decode_chunk, map(task, starts))
+        places = [slice(start, start + size) for start in range(0, len(shots), size)]
+        tasks = (
+            _Task(at.start, shots[at], packed, None if priors is None else priors[at], soft, solve)
+            for at in places
+        )
+        if self._count == 1 or len(places) < 2:
+            yield from zip(places, map(self._chunks.decode, tasks), strict=True)
+        elif self._workers:
+            yield from zip(places, self._workers.map(_Chunks.decode, tasks), strict=True)
         else:
-            answers = (_decode_chunk(self._core, task(start)) for start in starts)
-        for answer, start in zip(answers, starts, strict=True):
-            yield slice(start, start + size), answer
+            threads = ThreadPoolExecutor(self._count)
+            try:
+                yield from zip(places, threads.map(self._chunks.decode, tasks), strict=True)
+            finally:
+                threads.shutdown(cancel_futures=True)
 
 
 def build_core(dem: stim.DetectorErrorModel, options: Options) -> WholeShots | Windowed:
     return plan_windows(dem, options) or WholeShots(Mechanisms.of(dem), options)
 
 
-def _decode_chunk(core: WholeShots | Windowed, task: tuple[int, Array, bool]) -> tuple[Array, ...]:
-    start, packed, soft = task
-    try:
-        flips, doubts = core.verdict(packed)
-    except UnexplainedError as error:
-        raise impossible_shot(start + error.row, packed[error.row]) from None
-    return (pack(flips), *doubts.per_shot(len(packed))) if soft else (pack(flips),)
+class _Task(NamedTuple):
+    first_shot: int
+    shots: Array
+    packed: bool
+    priors: Any
+    soft: bool
+    solve: bool
+
+
+class _Chunks:
+    """What each worker holds."""
+
+    def __init__(self, dem: stim.DetectorErrorModel, options: Options) -> None:
+        self._dem, self._options, self.core = dem, options, build_core(dem, options)
+        self._num_detectors, self.num_errors = dem.num_detectors, dem.num_errors
+
+    def decode(self, task: _Task) -> Verdict:
+        """The verdict's solutions are rows of errors."""
+        start, shots, _, priors, soft, solve = task
+        packed = (
+            checked_bytes(shots, self._num_detectors, start)
+            if task.packed
+            else pack(checked_bits(shots, start))
+        )
+        try:
+            if priors is not None:
+                return self._own_priors.verdict(packed, priors, start, soft, solve)
+            verdict = self.core.verdict(packed, None, soft, solve)
+        except UnexplainedError as error:
+            raise impossible_shot(start + error.row, packed[error.row]) from None
+        return (
+            verdict._replace(solutions=self.core.numbering.errors(verdict.solutions, self.num_errors))
+            if solve
+            else verdict
+        )
+
+    @cached_property
+    def _own_priors(self) -> OwnPriors:
+        assert self._options.preset
+        never_exact = replace(self._options, preset=replace(self._options.preset, exact_work=-1))
+        return OwnPriors(self._dem, self.core, partial(build_core, options=never_exact))

@@ -13,6 +13,7 @@ from hypersynth.core._batch_synthesis import weigh_pieces
 from hypersynth.core._decomposition import split_components
 from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.decoder._explained import ExplainedClass, ExplainedCycle, Hyperedges
+from hypersynth.qec.decoder._libra import Libra
 from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.members._verdict import Trace
 from hypersynth.qec.shots._shots import unpack
@@ -60,7 +61,10 @@ _DROPPED_SHOWN = 30
 
 def explain(whole: WholeShots, dem: stim.DetectorErrorModel, packed: Array) -> Explanation:
     model, graph, trace = whole.model, whole.model.graph, Trace()
-    answer = whole.solution(packed, trace)
+    engine = whole.engine
+    answer = engine.trace(
+        whole.syndromes(packed) if isinstance(engine, Libra) else model.shots(packed), trace
+    )
     base = cast(Batch, trace.base)
 
     def hyperedges(edges: Array) -> Hyperedges:

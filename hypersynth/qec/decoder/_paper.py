@@ -2,21 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 from math import log
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hypersynth.core._batch import Array, Batch, from_pairs, product, scramble, stack
+from hypersynth.core._batch import (
+    Array,
+    Batch,
+    from_pairs,
+    from_ragged,
+    product,
+    run_leaders,
+    run_starts,
+    scramble,
+    stack,
+)
 from hypersynth.core._batch_synthesis import Pieces, Pool, Synthesis
 from hypersynth.core._degeneracy import NearCycles, log_sums
-from hypersynth.qec.decoder._rounds import Ranking, in_parts
+from hypersynth.qec.decoder._presets import DECISIONS, Options
 from hypersynth.qec.members._ensemble import Ensemble, UserEnsemble
 from hypersynth.qec.members._matcher import Matcher, MatchingGraph
 from hypersynth.qec.members._matching_ensemble import Complementary, MatchingEnsemble
-from hypersynth.qec.members._presets import DECISIONS, Effort, Options
-from hypersynth.qec.members._verdict import Doubts, Trace
+from hypersynth.qec.members._verdict import Trace, Verdict, both_risks, no_risk, risk_of_rivals
 from hypersynth.qec.model._dem import load_dem
-from hypersynth.qec.model._edges import EdgeSplit
+from hypersynth.qec.model._edges import split_into_edges
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model
 
@@ -25,12 +34,35 @@ _ENSEMBLE_SIZE = 100
 _HEAP = 30
 _EXACT_CYCLES = 9  # a component of more independent cycles is summed to second order
 _MAX_CLASSES = 8
+_ENTRIES_AT_ONCE = 1 << 21  # of members' solutions; synthesis then holds a few hundred megabytes
+
+
+class Ranking(NamedTuple):
+    """Classes with their log probabilities, up to a constant per owner. Sorted by owner, best first."""
+
+    pool: Pool
+    score: Array
+
+    @staticmethod
+    def of(pool: Pool, score: Array) -> "Ranking":
+        order = np.lexsort((-score, pool.owner))
+        return Ranking(pool[order], score[order])
+
+    def losers(self) -> tuple[Array, Batch, Array]:
+        """For each class that lost: its owner, how it differs from the winner, and by what log odds."""
+        winner, solutions = run_leaders(self.pool.owner), self.pool.solutions
+        lost = np.flatnonzero(winner != np.arange(len(winner)))
+        return (
+            self.pool.owner[lost],
+            solutions[lost] != solutions[winner[lost]],
+            self.score[winner[lost]] - self.score[lost],
+        )
 
 
 class Paper:
     def __init__(self, model: Model, options: Options) -> None:
-        self.model, self._decision = model, options.decision
-        split = EdgeSplit(model)
+        split = split_into_edges(model)
+        self.model, self._decision = split.model, options.decision
         if reason := split.incomplete or (split.sides is None and "a loop of its edges flips an observable"):
             raise ValueError(
                 f"preset 'paper' needs complementary matching, which cannot take this model: {reason}. "
@@ -41,18 +73,26 @@ class Paper:
         self._ensemble: Ensemble = (
             UserEnsemble(model, options.members)
             if options.members
-            else MatchingEnsemble(split, self.size, Effort(rounds=()), options.seed, forced=False)
+            else MatchingEnsemble(split, self.size, options.seed)
         )
-        self._synthesis = Synthesis(model.graph, max_classes=_MAX_CLASSES)
+        self._synthesis = Synthesis(self.model.graph, max_classes=_MAX_CLASSES)
         self.description = self._ensemble.description
 
-    def decode(self, syndromes: Array, trace: Trace | None = None) -> tuple[Batch, Doubts]:
-        return self.variants(syndromes, [self._decision], [self.size], trace)[self._decision, self.size]
+    def verdict(self, syndromes: Array, soft: bool, solve: bool) -> Verdict:
+        solutions, risk = self.variants(syndromes, [self._decision], [self.size])[self._decision, self.size]
+        return Verdict(
+            self.model.observables(solutions).view(np.uint8),
+            risk if soft else None,
+            solutions if solve else None,
+        )
+
+    def trace(self, syndromes: Array, trace: Trace) -> Batch:
+        return self.variants(syndromes, [self._decision], [self.size], trace)[self._decision, self.size][0]
 
     def variants(
         self, syndromes: Array, decisions: Sequence[str], sizes: Sequence[int], trace: Trace | None = None
-    ) -> dict[tuple[str, int], tuple[Batch, Doubts]]:
-        """The answers under each decision and ensemble size, from one run of the members."""
+    ) -> dict[tuple[str, int], tuple[Batch, Array]]:
+        """The solutions and risks under each decision and ensemble size, from one run of the members."""
         graph, shots = self.model.graph, len(syndromes)
         base = Pool.of(graph, self._base(syndromes))
         flippable = np.flatnonzero(self._complementary.sides.rank > 0)
@@ -61,29 +101,37 @@ class Paper:
         gap = others.weight - base.weight[owner]
         hard = np.unique(owner[gap < _GATE])  # signed: a far lighter rival marks a hard shot too
         passed = ~np.isin(owner, hard)
-        easy = Doubts.of(owner[passed], (others.key ^ base.key[owner])[passed], gap[passed])
+        changes = others.solutions != base.solutions[owner]
+        easy = no_risk(shots, self.model.num_observables)
+        for side in range(len(flippable)):
+            mine = np.flatnonzero(passed & (np.arange(len(owner)) % len(flippable) == side))
+            easy = both_risks(easy, self._risk(shots, owner[mine], changes[mine], gap[mine]))
         if trace:
             trace.base = base.solutions
-            trace.tried(others.solutions != base.solutions[owner])
-            trace.rivals(trace.changes[0][passed], gap[passed])
+            trace.tried(changes)
+            trace.rivals(changes[passed], gap[passed])
 
-        found: dict[tuple[str, int], tuple[list[Batch], list[Doubts]]] = {
-            (decision, size): ([base.solutions[hard[:0]]], [easy]) for decision in decisions for size in sizes
-        }
-        for some in in_parts(hard, base, max(sizes)):
+        variants = [(decision, size) for decision in decisions for size in sizes]
+        found, risks = {v: [base.solutions[hard[:0]]] for v in variants}, dict.fromkeys(variants, easy)
+        step = max(1, _ENTRIES_AT_ONCE // (max(sizes) * (8 + base.solutions.nnz // max(shots, 1))))
+        for some in (hard[at : at + step] for at in range(0, len(hard), step)):
             start = Pool.join([base[some], others[np.isin(owner, some)]]).lightest_per_class()
-            members = self._ensemble.propose(range(max(sizes)), start)
+            solved = (self._ensemble.solve(number, syndromes[some]) for number in range(max(sizes)))
+            members = [
+                Pool.of(graph, from_ragged(s.indptr, s.indices, graph.num_edges), some) for s in solved
+            ]
             for variant, ranking in self._rank(start, members, decisions, sizes):
-                found[variant][0].append(ranking.pool.solutions[ranking.winners] != base.solutions[some])
-                found[variant][1].append(ranking.doubts())
+                winners = np.flatnonzero(run_starts(ranking.pool.owner))
+                found[variant].append(ranking.pool.solutions[winners] != base.solutions[some])
+                risks[variant] = both_risks(risks[variant], self._risk(shots, *ranking.losers()))
                 if trace:
                     trace.tried(stack([member.solutions != base.solutions for member in members]))
-                    trace.rivals(*ranking.alternatives())
+                    trace.rivals(*ranking.losers()[1:])
         of_shot = from_pairs(hard, np.arange(len(hard)), (shots, len(hard)))
-        return {
-            variant: (base.solutions != product(of_shot, stack(changes)), Doubts.join(doubts))
-            for variant, (changes, doubts) in found.items()
-        }
+        return {v: (base.solutions != product(of_shot, stack(found[v])), risks[v]) for v in variants}
+
+    def _risk(self, shots: int, shot: Array, changes: Batch, gaps: Array) -> Array:
+        return risk_of_rivals(shots, shot, self.model.observables(changes), gaps)
 
     def _rank(
         self, start: Pool, members: list[Pool], decisions: Sequence[str], sizes: Sequence[int]

@@ -7,8 +7,8 @@ import numpy as np
 from hypersynth.core._batch import Array
 from hypersynth.core._checks import InfeasibleError, as_count
 from hypersynth.qec.decoder._decoder import build_core
+from hypersynth.qec.decoder._presets import Options, preset_named
 from hypersynth.qec.decoder._windows import ShotsInWindows, Windowed
-from hypersynth.qec.members._presets import Options, preset_named
 from hypersynth.qec.members._verdict import UnexplainedError
 from hypersynth.qec.model._dem import load_dem
 from hypersynth.qec.shots._shots import as_events, checked_bits, pack
@@ -45,11 +45,13 @@ class StreamingDecoder:
         )
         self._waiting: list[Array] = [np.zeros(0, bool)]  # the events that a window still needs
         self._pushed, self._decided = 0, False
+        self._needed = self._run.stop if self._run else self._num_detectors  # before the next decision
         self._flips = np.zeros(self._num_observables, np.uint8)
 
     def push(self, events: Any) -> Array:
         """Takes the next detectors' events, any number of them. Returns the flips committed so far."""
-        events = checked_bits(as_events(events, "events", 1)[None], first_detector=self._pushed)[0]
+        if type(events) is not np.ndarray or events.dtype != bool or events.ndim != 1:
+            events = checked_bits(as_events(events, "events", 1)[None], first_detector=self._pushed)[0]
         if self._pushed + len(events) > self._num_detectors:
             raise ValueError(
                 f"{len(events)} more events after {self._pushed} pass the model's "
@@ -72,21 +74,22 @@ class StreamingDecoder:
 
     def _advance(self) -> None:
         run = self._run
-        while not self._decided and self._pushed >= (run.stop if run else self._num_detectors):
+        while not self._decided and self._pushed >= self._needed:
             events = np.concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0]
-            start, stop = (run.start, run.stop) if run else (0, self._num_detectors)
+            start, stop = run.taken if run else 0, self._needed
             try:
                 if run:
                     run.advance(events[None, : stop - start])
                 flips = run.flips if run else self._core.verdict(pack(events[None])).flips
             except UnexplainedError:
-                fired = " ".join(f"D{start + d}" for d in np.flatnonzero(events[: stop - start])[:40])
+                first, seen = (run.start, np.r_[run.carried[0], events]) if run else (0, events)
+                fired = " ".join(f"D{first + d}" for d in np.flatnonzero(seen[: stop - first])[:40])
                 raise InfeasibleError(
-                    f"the shot is impossible: no set of the model's errors explains D{start} to D{stop - 1}, "
+                    f"the shot is impossible: no set of the model's errors explains D{first} to D{stop - 1}, "
                     f"where these fired: {fired}"
                 ) from None
             self._flips, self._decided = flips[0].astype(np.uint8), run.done if run else True
-            self._waiting = [events[run.start - start :] if run else events[:0]]
+            self._waiting, self._needed = [events[stop - start :]], run.stop if run else stop
 
     def __repr__(self) -> str:
         return f"<StreamingDecoder: {self._pushed} of {self._num_detectors} detectors pushed>"

@@ -1,26 +1,28 @@
 """Decoding each shot at once, on the whole model."""
 
+from functools import cached_property
+
 import numpy as np
 
-from hypersynth.core._batch import Array, Batch
-from hypersynth.core._hypergraph import class_keys, edge_vertices
+from hypersynth.core._batch import Array, Batch, product
+from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.decoder._exact import Exact
 from hypersynth.qec.decoder._libra import Libra
 from hypersynth.qec.decoder._paper import Paper
-from hypersynth.qec.members._presets import Options
-from hypersynth.qec.members._verdict import Doubts, Trace, Verdict
+from hypersynth.qec.decoder._presets import Options
+from hypersynth.qec.members._verdict import Verdict, both_risks, no_risk, risk_of_rivals
 from hypersynth.qec.model._mechanisms import Mechanisms
-from hypersynth.qec.model._model import Model
+from hypersynth.qec.model._model import Model, Numbering
+from hypersynth.qec.shots._shots import pack
 from hypersynth.solvers._trellis import Trellis
 
-# Hard shots are rare at large distance, and synthesis pays a fixed cost per call: so chunks are large.
-_EVENTS_AT_ONCE = 1 << 25
+_BYTES_AT_ONCE = 1 << 25
 _MOST_SHOTS_AT_ONCE = 1 << 15
 
 
 class WholeShots:
     def __init__(self, errors: Mechanisms, options: Options) -> None:
-        self.model = model = Model(errors)
+        model = Model(errors)
         self.engine: Paper | Exact | Libra
         wants_ensemble = options.members or options.ensemble_size or options.decision != "degeneracy"
         if options.preset is None:
@@ -29,37 +31,44 @@ class WholeShots:
             self.engine = Exact(model, trellis)
         else:
             self.engine = Libra(model, options.preset, options)
-        self.description = self.engine.description
-        self.chunk = chunk_size(model.num_detectors + model.num_observables)
+        self.model, self.description = self.engine.model, self.engine.description
+        self.numbering = Numbering.of([model])
+        self.takes_priors = isinstance(self.engine, Libra)
+        self.chunk = chunk_size(model.num_detectors + 8 * model.num_observables)
+        self._expected = pack(model.expected_detectors[None]) if len(model.happened) else None
 
-    def verdict(self, packed: Array) -> Verdict:
-        model = self.model
-        syndromes = model.shots(packed)
-        if isinstance(self.engine, Exact):
-            flips, doubts = self.engine.verdict(syndromes)
+    def verdict(
+        self, packed: Array, priors: Batch | None = None, soft: bool = False, solve: bool = False
+    ) -> Verdict:
+        """`priors` has odds for the hyperedges of `numbering`, and so are the solutions."""
+        model, engine = self.model, self.engine
+        if isinstance(engine, Libra):
+            answers = engine.decode(self.syndromes(packed), priors, soft, solve)
+            flips, risk, solutions = answers.flips, answers.risk, answers.solutions
         else:
-            solutions, doubts = self.engine.decode(syndromes)
-            flips, doubts = (
-                model.observables(solutions),
-                Doubts.join([doubts, unseen_doubts(model, len(packed))]),
-            )
-        return Verdict(flips ^ model.expected_observables, doubts)
+            flips, risk, solutions = engine.verdict(model.shots(packed), soft, solve)
+        if risk is not None and not isinstance(engine, Exact):
+            risk = both_risks(risk, self._unseen)
+        if self._expected is not None:
+            flips = flips ^ model.expected_observables
+        return Verdict(flips, risk, None if solutions is None else product(solutions, model.made_of))
 
-    def solution(self, packed: Array, trace: Trace | None = None) -> Batch:
-        return self.engine.decode(self.model.shots(packed), trace)[0]
+    def syndromes(self, packed: Array) -> Array:
+        return packed if self._expected is None else packed ^ self._expected
 
-    def errors(self, packed: Array) -> Array:
-        """For one shot."""
-        return np.setxor1d(self.model.happened, self.model.source[self.solution(packed).indices])
+    @cached_property
+    def _unseen(self) -> Array:
+        return unseen_risk(self.model)
 
 
 def chunk_size(width: int) -> int:
     """How many shots to decode at once, if each takes about `width` bytes."""
-    return max(1, min(_EVENTS_AT_ONCE // (1 + width), _MOST_SHOTS_AT_ONCE))
+    return max(1, min(_BYTES_AT_ONCE // (1 + width), _MOST_SHOTS_AT_ONCE))
 
 
-def unseen_doubts(model: Model, shots: int) -> Doubts:
-    """Errors that fire no detector put every shot in the same doubt."""
-    unseen = np.diff(edge_vertices(model.graph).indptr) == 0
-    key, gap = class_keys(model.graph)[unseen], model.graph.weights[unseen]
-    return Doubts.of(np.repeat(np.arange(shots), len(key)), np.tile(key, shots), np.tile(gap, shots))
+def unseen_risk(model: Model) -> Array:
+    """One row: errors that fire no detector put every shot in the same doubt."""
+    risk = no_risk(1, model.num_observables)
+    for e in np.flatnonzero(np.diff(edge_vertices(model.graph).indptr) == 0)[:, None]:
+        risk = both_risks(risk, risk_of_rivals(1, 0 * e, model.flips[e].toarray(), model.graph.weights[e]))
+    return risk

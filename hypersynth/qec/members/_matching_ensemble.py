@@ -1,62 +1,33 @@
 """Ensembles of correlated matchers with perturbed probabilities."""
 
-from collections.abc import Sequence
 from functools import partial
+from math import log
 from typing import Any
 
 import numpy as np
 
-from hypersynth.core._batch import Array, Batch, rows, run_leaders
-from hypersynth.core._batch_synthesis import Pool
+from hypersynth.core._batch import Array, Batch, product, rows
 from hypersynth.core._checks import InfeasibleError, as_count
 from hypersynth.core._members import Member
-from hypersynth.qec.members._ensemble import free_problems
 from hypersynth.qec.members._matcher import Matcher, MatchingGraph
-from hypersynth.qec.members._presets import Effort
 from hypersynth.qec.members._verdict import UnexplainedError
-from hypersynth.qec.model._edges import EdgeSplit
-from hypersynth.qec.model._model import finite_model
+from hypersynth.qec.model._edges import EdgeSplit, split_into_edges
+from hypersynth.qec.model._model import Model, finite_model
 
-_CLASSES_FORCED = 3  # the lightest of each problem
+_SIGMAS = log(2), log(4)  # of the matchers' log-normal perturbations, in turn
 
 
-def perturbed_matchers(
-    graph: MatchingGraph,
-    size: int,
-    seed: int,
-    sigmas: Sequence[float] = Effort.sigmas,
-    correlated: bool = True,
-) -> list[Matcher]:
-    return [
-        Matcher(graph, sigmas[number % len(sigmas)], (seed, number), correlated) for number in range(size)
-    ]
+def perturbed_matchers(graph: MatchingGraph, size: int, seed: int) -> list[Matcher]:
+    return [Matcher(graph, _SIGMAS[number % 2], (seed, number)) for number in range(size)]
 
 
 class MatchingEnsemble:
-    """Matchers, forced into each class in doubt or left free."""
+    def __init__(self, split: EdgeSplit, size: int, seed: int) -> None:
+        self._model, self._members = split.model, perturbed_matchers(MatchingGraph(split), size, seed)
+        self.description = f"{size} perturbed correlated matchers"
 
-    def __init__(self, split: EdgeSplit, size: int, effort: Effort, seed: int, *, forced: bool) -> None:
-        self._forced, self._graph = forced, MatchingGraph(split, forced=forced)
-        self._members = perturbed_matchers(self._graph, size, seed, effort.sigmas, effort.correlated)
-        kind = "forced into each class in doubt" if forced else "free to choose their class"
-        self.description = f"up to {len(self._members)} perturbed correlated matchers, {kind}"
-
-    def adopt(self, other: "MatchingEnsemble") -> None:
-        """Uses the members of a model with the same hyperedges."""
-        self._graph, self._members = other._graph, other._members
-
-    def release(self) -> None:
-        for member in self._members:
-            member.release()
-
-    def propose(self, members: range, pool: Pool) -> list[Pool]:
-        model = self._graph.split.model
-        if self._forced:
-            lightest = np.arange(len(pool)) - run_leaders(pool.owner) < _CLASSES_FORCED
-            owner, targets = pool.owner[lightest], self._graph.targets(pool.solutions[lightest])
-        else:
-            owner, targets = free_problems(model, pool)
-        return [Pool.of(model.graph, self._members[number](targets), owner) for number in members]
+    def solve(self, number: int, syndromes: Array) -> Batch:
+        return self._members[number](syndromes)
 
 
 class Complementary:
@@ -88,16 +59,18 @@ def correlated_ensemble(dem: Any, *, size: int = 20, seed: int = 0) -> list[Memb
     [array([0])]
     """
     size, seed = as_count(size, "size", 1), as_count(seed, "seed")
-    split = EdgeSplit(finite_model(dem))
+    model = finite_model(dem)
+    split = split_into_edges(model)
     if split.incomplete:
         raise ValueError(f"matching cannot take this model: {split.incomplete}")
     return [
-        partial(_public_member, matcher) for matcher in perturbed_matchers(MatchingGraph(split), size, seed)
+        partial(_public_member, model, matcher)
+        for matcher in perturbed_matchers(MatchingGraph(split), size, seed)
     ]
 
 
-def _public_member(matcher: Matcher, syndromes: Array) -> list[Array]:
-    model, syndromes = matcher.graph.split.model, np.asarray(syndromes)
+def _public_member(model: Model, matcher: Matcher, syndromes: Array) -> list[Array]:
+    syndromes = np.asarray(syndromes)
     if (
         syndromes.ndim != 2
         or syndromes.shape[1] != model.num_detectors
@@ -108,6 +81,7 @@ def _public_member(matcher: Matcher, syndromes: Array) -> list[Array]:
         )
     inversion: Batch = model.inversion(len(syndromes))
     try:
-        return rows(matcher(syndromes.astype(bool) ^ model.syndromes(inversion)) != inversion)
+        found = matcher(syndromes.astype(bool) ^ model.syndromes(inversion))
+        return rows(product(found, matcher.graph.split.model.made_of) != inversion)
     except UnexplainedError as error:
         raise InfeasibleError(f"no set of hyperedges has syndrome {error.row}") from None

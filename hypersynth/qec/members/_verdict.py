@@ -1,15 +1,17 @@
 """What decoding says about shots, and how several doubts about one shot add up."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
-from hypersynth.core._batch import Array, Batch, run_starts
+from hypersynth.core._batch import Array, Batch
 from hypersynth.core._checks import InfeasibleError
 
 SURE = 30.0  # the gap of a shot for which no other class was met
+# A *risk* is a row of floats for each shot: the chance that any of its doubts was decided wrongly, the least
+# gap among them, and from column `OBSERVABLES` on the chance that each observable is wrong.
+CHANCE, GAP, OBSERVABLES = range(3)
 
 
 class UnexplainedError(Exception):
@@ -33,52 +35,47 @@ def impossible_shot(shot: int, packed: Array) -> InfeasibleError:
     return error
 
 
-class Doubts(NamedTuple):
-    """Independent places where a shot's prediction may be wrong."""
+def no_risk(shots: int, observables: int) -> Array:
+    risk = np.zeros((shots, OBSERVABLES + observables))
+    risk[:, GAP] = np.inf
+    return risk
 
-    shot: Array
-    key: Array  # the class key by which the likeliest rival differs
-    gap: Array  # the log odds over that rival
-    chance: Array  # that any rival is right
 
-    @staticmethod
-    def of(shot: Array, key: Array, gap: Array) -> "Doubts":
-        return Doubts(shot, key, gap, expit(-gap))
+def risk_of_rivals(shots: int, shot: Array, flips: Array, gaps: Array) -> Array:
+    """The risk from rivals that exclude each other, each with its shot, its other observables and its gap."""
+    risk, odds = no_risk(shots, flips.shape[1]), np.exp(-np.maximum(gaps, -SURE))
+    share = odds / (1 + np.bincount(shot, odds, shots))[shot]
+    np.add.at(risk, shot, np.c_[share, 0 * share, flips * share[:, None]])
+    np.minimum.at(risk[:, GAP], shot, gaps)
+    return risk
 
-    @staticmethod
-    def join(parts: Sequence["Doubts"]) -> "Doubts":
-        none = Doubts.of(np.zeros(0, np.int64), np.zeros(0, np.uint64), np.zeros(0))
-        return Doubts(*map(np.concatenate, zip(none, *parts, strict=True)))
 
-    def merged(self) -> "Doubts":
-        """One doubt per shot and key: two wrong flips of the same observables cancel."""
-        order = np.lexsort((self.key, self.shot))
-        shot, key, gap, chance = (column[order] for column in self)
-        starts = np.flatnonzero(run_starts(shot, key))
-        several = np.diff(np.r_[starts, len(shot)]) > 1
-        with np.errstate(divide="ignore"):
-            odd = -np.expm1(np.add.reduceat(np.log1p(-2 * np.minimum(chance, 0.5)), starts)) / 2
-            joint = np.minimum(np.log1p(-odd) - np.log(odd), np.minimum.reduceat(gap, starts))
-        return Doubts(
-            shot[starts],
-            key[starts],
-            np.where(several, joint, gap[starts]),
-            np.where(several, odd, chance[starts]),
-        )
+def both_risks(first: Array, second: Array) -> Array:
+    """Of independent doubts. Two wrong flips of one observable cancel."""
+    risk = first + second
+    risk[:, CHANCE] -= first[:, CHANCE] * second[:, CHANCE]
+    risk[:, GAP] = np.minimum(first[:, GAP], second[:, GAP])
+    risk[:, OBSERVABLES:] -= 2 * first[:, OBSERVABLES:] * second[:, OBSERVABLES:]
+    return np.asarray(risk)
 
-    def per_shot(self, shots: int) -> tuple[Array, Array]:
-        """Each shot's error probability and gap."""
-        doubts = self.merged()
-        gaps = np.full(shots, np.inf)
-        np.minimum.at(gaps, doubts.shot, doubts.gap)
-        chances = -np.expm1(np.bincount(doubts.shot, np.log1p(-doubts.chance), shots).astype(float))
-        unopposed = np.isinf(gaps)
-        return np.where(unopposed, expit(-SURE), chances), np.where(unopposed, SURE, gaps)
+
+def soft_output(risk: Array) -> tuple[Array, Array, Array]:
+    """Each shot's error probability, its gap, and a gap for each observable."""
+    unopposed, each = np.isinf(risk[:, GAP]), risk[:, OBSERVABLES:]
+    gaps = np.where(unopposed, SURE, risk[:, GAP])
+    by_observable = np.where(each > 0, -logit(each.clip(1e-300, 1 - 1e-16)), np.maximum(gaps, SURE)[:, None])
+    chances = np.minimum(risk[:, CHANCE], each.sum(axis=1))
+    cancelled = chances < risk[:, CHANCE] * (
+        1 - 1e-9
+    )  # several doubts lead to one class, and add up to its odds
+    gaps = np.where(cancelled, np.minimum(gaps, by_observable.min(axis=1, initial=np.inf)), gaps)
+    return np.where(unopposed, expit(-SURE), chances), gaps, by_observable
 
 
 class Verdict(NamedTuple):
-    flips: Array  # bool[shots, observables]
-    doubts: Doubts
+    flips: Array  # uint8[shots, observables]
+    risk: Array | None  # if soft output was asked for
+    solutions: Batch | None  # if they were
 
 
 class Trace:

@@ -134,8 +134,11 @@ def _flat_length(program: stim.DetectorErrorModel | stim.Circuit) -> int:
 
 
 def dem_from_matrices(checks: Any, probabilities: Any, observables: Any) -> stim.DetectorErrorModel:
-    checks, flips = as_binary_matrix(checks, "H"), as_binary_matrix(observables, "observables")
+    checks = as_binary_matrix(checks, "H")
     count = checks.shape[1]
+    flips = as_binary_matrix(
+        np.zeros((0, count), bool) if observables is None else observables, "observables"
+    )
     if flips.shape[1] != count:
         raise ValueError(f"observables has shape {flips.shape}, but needs {count} columns, as H has")
     p = np.asarray(probabilities)

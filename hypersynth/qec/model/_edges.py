@@ -8,18 +8,32 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from hypersynth.core._batch import Array, Batch, from_pairs, product, row_of_entries, run_leaders, run_starts
+from hypersynth.core._batch import (
+    Array,
+    Batch,
+    from_pairs,
+    from_rows,
+    product,
+    row_of_entries,
+    rows,
+    run_leaders,
+    run_starts,
+)
 from hypersynth.core._decomposition import component_labels
 from hypersynth.core._hypergraph import class_keys, edge_vertices
+from hypersynth.qec.model._heralds import find_heralds
 from hypersynth.qec.model._model import Model
 
 _LARGEST_SPLIT = 6  # detectors; surface codes have at most 4
-_MOST_SIDES = 8  # of one component; the screen searches once from each
+_MOST_SIDES = 8  # of one component
+_MOST_EXTENSIONS = 3
+_MOST_IMPLYING = 0.15  # of the probability; heavy hex has 0.05 in errors that imply edges, colour codes 0.24
 # Matching is the wrong member where the errors that it cannot use are many, or are among the likely
 # ones. Fitted surface code models have up to 2.5% of their probability in them, and none above 0.4
 # of a typical error; colour codes and transversal gates have some above 1.
@@ -39,7 +53,7 @@ class EdgeSplit:
         component: Of each detector, in the graph of the edges.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, heralds: Array | None = None) -> None:
         self.model, self.boundary = model, model.num_detectors
         self._touched, self._keys = edge_vertices(model.graph), class_keys(model.graph)
         self.sizes = np.diff(self._touched.indptr)
@@ -47,7 +61,8 @@ class EdgeSplit:
         self.ends = np.c_[padded[self._touched.indptr[:-1]], padded[self._touched.indptr[:-1] + 1]]
         self.ends[self.sizes == 1, 1] = self.boundary
 
-        small = np.flatnonzero((self.sizes == 1) | (self.sizes == 2))
+        heralded = np.isin(self.ends, () if heralds is None else heralds).any(axis=1)
+        small = np.flatnonzero((self.sizes == 1) | ((self.sizes == 2) & ~heralded))
         self.edges = np.setdiff1d(small, self._bridges(small))
         others = np.setdiff1d(np.flatnonzero(self.sizes), self.edges)
         owner, part = self._split(others, self.edges)
@@ -77,6 +92,31 @@ class EdgeSplit:
         if self._too_many(tangled):
             return f"{len(tangled)} of its errors split only into edges of the same graph"
         return None
+
+    def implied_edges(self) -> Batch:
+        """Sums of hyperedges that are new edges: an error that does not split, less its other edges.
+
+        An edge that never occurs alone weighs as much as the errors that make it. With a tiny probability
+        instead, heavy hex gained nothing over correlated matching.
+        """
+        p, weights = self.model.probability, self.model.graph.weights
+        unsplit = np.flatnonzero((np.diff(self.parts.indptr) == 0) & (self.sizes > 0))
+        found: dict[tuple[int, ...], tuple[float, list[Any]]] = {}
+        if len(unsplit) and p[unsplit].sum() <= _MOST_IMPLYING * p.sum():
+            edges = self.edges[np.argsort(-weights[self.edges], kind="stable")]
+            edge_of = {
+                tuple(row.tolist()): e for row, e in zip(rows(self._touched[edges]), edges, strict=True)
+            }
+            for error, detectors in zip(unsplit, rows(self._touched[unsplit]), strict=True):
+                pieces = defaultdict(list)
+                for detector in detectors.tolist():
+                    pieces[self.component[detector]].append(detector)
+                new = [piece for piece in map(tuple, pieces.values()) if piece not in edge_of]
+                if len(new) == 1 and len(new[0]) <= 2:
+                    made_of = [int(error), *(edge_of[q] for q in map(tuple, pieces.values()) if q != new[0])]
+                    option = float(weights[made_of].sum()), made_of
+                    found[new[0]] = min(found.get(new[0], option), option)
+        return from_rows([np.array(made_of) for _, made_of in found.values()], len(p))
 
     def _too_many(self, unusable: Array) -> bool:
         p = self.model.probability
@@ -190,6 +230,18 @@ class EdgeSplit:
             owners.append(np.repeat(mine, (best >= 0).sum(axis=1)))
             parts.append(best[best >= 0])
         return np.concatenate(owners), np.concatenate(parts)
+
+
+def split_into_edges(model: Model) -> EdgeSplit:
+    """The model's split, after adding the edges that occur only together with others, as in heavy hex."""
+    heralds, unheralded = find_heralds(model)
+    split = EdgeSplit(model.extended(unheralded) if unheralded.shape[0] else model, heralds)
+    for _ in range(_MOST_EXTENSIONS):
+        implied = split.implied_edges()
+        if not implied.shape[0]:
+            break
+        split = EdgeSplit(split.model.extended(implied), heralds)
+    return split
 
 
 def _pairings(places: list[int], boundary: int) -> Iterator[list[tuple[int, int]]]:

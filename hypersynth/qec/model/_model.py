@@ -1,10 +1,23 @@
 """From a model's errors to a hypergraph with positive weights."""
 
-from typing import Any
+from collections.abc import Sequence
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.special import expit
 
-from hypersynth.core._batch import Array, Batch, from_rows, lightest_of_groups, product
+from hypersynth.core._batch import (
+    Array,
+    Batch,
+    from_pairs,
+    from_rows,
+    lightest_of_groups,
+    offsets,
+    product,
+    row_of_entries,
+    stack,
+)
 from hypersynth.core._hypergraph import Hypergraph, edge_vertices
 from hypersynth.qec.model._dem import load_dem
 from hypersynth.qec.model._mechanisms import Mechanisms
@@ -40,6 +53,23 @@ class Model:
         self.flips: Batch = likeliest.observables
         weights = np.maximum(np.log1p(-self.probability) - np.log(self.probability), 0)
         self.graph = Hypergraph.from_matrix(likeliest.detectors.T, weights=weights, observables=self.flips.T)
+        self.merged = errors.source[used], group  # each error that has an effect, and its hyperedge
+        own = np.arange(len(first))
+        self.made_of: Batch = from_pairs(own, own, (len(own),) * 2)  # see `extended`
+
+    def extended(self, sums: Batch) -> Self:
+        """The model with a further hyperedge for each row: the XOR of those named, at their total weight.
+
+        `made_of` turns a solution back into hyperedges that are errors, which keep their numbers.
+        """
+        graph, other = self.graph, copy(self)
+        weights = np.r_[graph.weights, sums @ graph.weights]
+        touched = stack([edge_vertices(graph), product(sums, edge_vertices(graph))])
+        other.flips = stack([self.flips, product(sums, self.flips)])
+        other.made_of = stack([self.made_of, product(sums, self.made_of)])
+        other.probability = np.r_[self.probability, expit(-weights[graph.num_edges :])]
+        other.graph = Hypergraph.from_matrix(touched.T, weights=weights, observables=other.flips.T)
+        return other
 
     def shots(self, packed: Array) -> Array:
         """The syndromes to solve, bool[k, detectors], for bit-packed detection events."""
@@ -54,6 +84,32 @@ class Model:
     def inversion(self, count: int) -> Batch:
         """`count` rows that turn solutions here into solutions of `hypergraph_from_dem`, and back."""
         return from_rows([np.flatnonzero(self.inverted)] * count, self.graph.num_edges)
+
+
+class Numbering(NamedTuple):
+    """How hyperedges stand for errors, which are numbered as in the flattened model."""
+
+    source: Array  # the likeliest error of each hyperedge
+    happened: Array
+    merged: tuple[Array, Array]  # each error that has an effect, and its hyperedge
+
+    @staticmethod
+    def of(models: Sequence[Model]) -> "Numbering":
+        """The hyperedges of these models follow each other."""
+        starts = offsets([len(model.source) for model in models])
+        columns = [
+            (m.source, m.happened, m.merged[0], m.merged[1] + at)
+            for m, at in zip(models, starts, strict=False)
+        ]
+        source, happened, error, hyperedge = map(np.concatenate, zip(*columns, strict=True))
+        return Numbering(source, happened, (error, hyperedge))
+
+    def errors(self, solutions: Batch, count: int, moved: Array | int = 0) -> Batch:
+        """Each solution's errors, out of `count`. `moved` is added to each entry's source."""
+        shots = solutions.shape[0]
+        shot = np.r_[row_of_entries(solutions), np.repeat(np.arange(shots), len(self.happened))]
+        error = np.r_[self.source[solutions.indices] + moved, np.tile(self.happened, shots)]
+        return from_pairs(shot, error, (shots, count))
 
 
 def _parity(rows: Batch) -> Array:

@@ -57,6 +57,20 @@ class _Block:
                 first = source + repeat.source + turn * body.length
                 yield from body.slices(low, high, origin + turn * body.shift, first)
 
+    def steady(self, start: int) -> tuple[int, int]:
+        """The period with which errors recur from this detector on, and where that ends; or 0 and 0."""
+        period, stops = 0, self.first[self.first.searchsorted(start) :][:1].tolist()
+        for repeat in self.repeats:
+            body, at = repeat.body, start - repeat.offset
+            if at < body.low:
+                stops.append(repeat.offset + body.low)
+            elif at <= (repeat.count - 1) * body.shift + body.high:
+                if period or not body.high <= at < repeat.count * body.shift + body.low:
+                    return 0, 0
+                period = body.shift
+                stops.append(repeat.offset + repeat.count * body.shift + body.low)
+        return (period, min(stops)) if period else (0, 0)
+
     def unseen_errors(self, times: int) -> Iterator[Mechanisms]:
         """Errors with no detector, each with the chance that it happens an odd number of times."""
         bias = (1 - 2 * self.unseen.probability) ** float(times)
@@ -184,14 +198,28 @@ class Timeline:
         return min(least + int(np.argmin(thickness[least - 1 :])), self.num_detectors)
 
     def layers(self) -> Iterator[Layer]:
-        """Equal layers are one object, so a long repeat costs no memory."""
+        """Equal layers are one object, so a long repeat costs no memory, and next to no time."""
         start, size = 0, self.first_cut()
+        recent: list[Layer] = []
+        phases: dict[tuple[int, int, int], tuple[int, int]] = {}  # where in `recent`, and at which detector
         while size:
+            period, stop = self._root.steady(start)
+            if period and (stop, start % period, size) in phases:
+                first, begun = phases[stop, start % period, size]
+                turns = max((min(stop, self.num_detectors) - start) // (start - begun) - 2, 0)
+                for _ in range(turns):
+                    yield from recent[first:]
+                start, period = start + turns * (start - begun), 0
             key = (size, *self._root.slices(start, start + size, 0, 0))
             if key not in self._known:
                 layer = Layer(self.between(start, start + size), size)
                 self._known[key] = self._distinct.setdefault(layer.digest, layer)
             layer = self._known[key]
+            if period:
+                phases[stop, start % period, size] = len(recent), start
+                recent.append(layer)
+            else:
+                recent, phases = [], {}
             yield layer
             start += size
             size = min(max(layer.reach - size, _THINNEST), self.num_detectors - start)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import sinter
 import stim
 
-from hypersynth.qec.members._presets import DECISIONS
+from hypersynth.qec.decoder._presets import DECISIONS
 from hypersynth.qec.model._dem import MOST_DETECTORS_HELD, read_circuit, require_within_limits
 from hypersynth.qec.sweeps._sinter import sinter_decoders
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import sinter
 
-from hypersynth.qec.members._presets import DECISIONS
+from hypersynth.qec.decoder._presets import DECISIONS
 from hypersynth.qec.sweeps._jobs import CORRELATED, parse_variant
 from hypersynth.qec.sweeps._rates import Estimate, error_per_round, suppression
 

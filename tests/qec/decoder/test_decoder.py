@@ -92,7 +92,7 @@ def test_answers_do_not_depend_on_batches_workers_packing_or_decomposition():
     copy = pickle.loads(pickle.dumps(LibraDecoder(dem)))
     assert np.array_equal(copy.decode_batch(events, bit_packed_predictions=True), expected.predictions[:400])
     whole = LibraDecoder(si1000_memory(5, 5, 0.004))
-    assert "matchers" in whole.members_description
+    assert "shortest paths" in whole.members_description
     assert mistakes(whole.decode_batch(events), expected.predictions[:400]) <= 6
 
 
@@ -111,7 +111,7 @@ def test_errors_reproduce_hardware_syndromes(data, name):
     path = data / "sycamore" / name / "detection_events.b8"
     events = stim.read_shot_data_file(path=path, format="b8", num_detectors=dem.num_detectors)
     decoder = LibraDecoder(dem)
-    assert "matchers" in decoder.members_description
+    assert "shortest paths" in decoder.members_description
     check_errors(dem, decoder, events[1:40:2])
 
 
@@ -204,7 +204,7 @@ def test_sinters_command_line(tmp_path):
         (lambda d: d.decode_batch([0] * 24), "two-dimensional"),
         (lambda d: d.decode_batch(np.zeros((2, 3), np.uint8)), "bit_packed_shots=True"),
         (lambda d: d.decode_batch(np.zeros((2, 24), np.uint8), bit_packed_shots=True), "need 3 bytes"),
-        (lambda d: LibraDecoder(stim.Circuit(), preset="fast"), "'fast'"),
+        (lambda d: LibraDecoder(stim.Circuit(), preset="quick"), "'quick'"),
         (lambda d: LibraDecoder(stim.Circuit(), workers=0), "workers must be at least 1"),
         (lambda d: LibraDecoder(3), "not 3"),
     ],

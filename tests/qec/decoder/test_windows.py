@@ -125,7 +125,7 @@ def test_ten_million_rounds_stream_without_flattening():
     assert len(set(islice(stream._core.timeline.layers(), 2000))) <= 4
 
 
-def test_models_that_vary_in_time_share_members_and_take_likely_errors():
+def test_models_that_vary_in_time_take_likely_errors():
     dem, *_ = experiment()
     rng = np.random.default_rng(0)
     varied = rewritten(
@@ -135,7 +135,6 @@ def test_models_that_vary_in_time_share_members_and_take_likely_errors():
     events, flips, _ = varied.compile_sampler(seed=1).sample(200)
     decoder = LibraDecoder(varied)
     assert mistakes(decoder.decode_batch(events), flips) < 20
-    assert len(decoder._core._built) < len(decoder._core._windows)
     check_errors(varied, decoder, events[:2])
 
 

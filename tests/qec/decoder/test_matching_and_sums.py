@@ -3,19 +3,16 @@
 from itertools import product
 from math import exp
 
-import networkx as nx
 import numpy as np
 import pytest
-import stim
 from plain_hypergraphs import random_problem, xor
 
-from hypersynth.core._batch import from_rows, rows
+from hypersynth.core._batch import rows
 from hypersynth.qec import si1000_memory
 from hypersynth.qec.members._matcher import MatchingGraph
 from hypersynth.qec.model._edges import EdgeSplit
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model
-from hypersynth.qec.screen._screen import Screen
 from hypersynth.solvers._trellis import Trellis
 
 
@@ -51,26 +48,6 @@ def test_edges_join_greedily_by_the_weight_saved():
         (joined,) = rows(MatchingGraph(split).join([pairs]))
         assert xor(parts[hyperedge] for hyperedge in joined) == set(edges.tolist())
         assert weights[joined].sum() == pytest.approx(weight)
-
-
-def test_the_screen_finds_the_cheapest_simple_path():
-    noise = {"before_round_data_depolarization": 0.05, "before_measure_flip_probability": 0.02}
-    split = split_of(stim.Circuit.generated("repetition_code:memory", distance=5, rounds=2, **noise))
-    weights, rng, exact = split.model.graph.weights, np.random.default_rng(1), 0
-    screen = Screen(split, split.sides)
-    for _ in range(40):
-        solution = rng.choice(split.edges, 3, replace=False)
-        graph = nx.Graph()
-        for edge, (a, b) in enumerate(split.ends.tolist()):
-            end = f"side {split.sides.of_edge[edge]}" if b == split.boundary else b
-            graph.add_edge(a, end, cost=-weights[edge] if edge in solution else weights[edge])
-        cheapest = min(
-            nx.path_weight(graph, path, "cost") for path in nx.all_simple_paths(graph, "side 0", "side 1")
-        )
-        found = screen(from_rows([solution], len(weights)), 100, 10).cost.min()
-        assert found >= cheapest - 1e-6
-        exact += found <= cheapest + 1e-6
-    assert exact >= 30  # the search is a heuristic
 
 
 @pytest.mark.parametrize("seed", range(5))

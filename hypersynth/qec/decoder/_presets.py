@@ -1,0 +1,112 @@
+"""The decoder's settings. docs/benchmarks/surface.md has what each step of the default adds."""
+
+from dataclasses import dataclass, replace
+
+from hypersynth.core._members import Member
+from hypersynth.qec.lanes._settings import Effort, Sifting
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    edges: Effort  # where the model's parts are edges
+    wide: Effort  # where they are not
+    exact_work: int  # models are summed exactly if that takes at most this many steps a shot
+
+
+# The second stage's thresholds catch 97% of the errors that the ensemble can mend from d=5 to d=11, and the
+# first stage's 98% of those. Twice the members make 1% fewer errors.
+_EDGES = Effort(
+    stages=(
+        Sifting(rounds=((1, 2, 0),), passes=3, distrust=1.0, threshold=9.5, share=0.77),
+        Sifting(rounds=((2, 4, 0.2),), distrust=0.7, threshold=5.2, share=0.54),
+    ),
+    rounds=((1, 2, 0), (1, 3, 0)),
+    members=24,
+    clear=(2.0, 0.7),
+    sigmas=(0.4, 1.4),
+    classes=4,
+    trust=0.04,
+    confidence=0.85,
+    lines=((0.35, 0.0), (0.72, 0.0)),
+    spread=0.08,
+)
+# Longer propagation converges more often, but on the bicycle codes often wrongly.
+_WIDE = Effort(
+    stages=(Sifting(rounds=((2, 4, 0.1),), threshold=10, share=0.68, ceiling=26),),
+    rounds=((1, 2, 0.2), (1, 2, 0.2)),
+    members=48,
+    clear=(3.2, 2.5, 1.8, 1.2),
+    sigmas=(0.3, 1.0),
+    classes=6,
+    trust=0,
+    confidence=0.85,
+    lines=((0.35, 0.8), (0.45, 5.0)),
+    spread=0.5,
+    tries=3,
+    member_tries=2,
+)
+PRESETS = {
+    "fast": Preset(
+        edges=replace(
+            _EDGES,
+            stages=(
+                replace(_EDGES.stages[0], threshold=6, share=0.58),
+                replace(_EDGES.stages[1], rounds=((2, 3, 0.3), (2, 4, 0.3), (2, 6, 0.3))),
+            ),
+            members=0,
+        ),
+        wide=replace(_WIDE, members=0),
+        exact_work=1 << 10,
+    ),
+    "default": Preset(edges=_EDGES, wide=_WIDE, exact_work=1 << 16),
+    "accurate": Preset(
+        edges=replace(
+            _EDGES,
+            stages=(Sifting(rounds=((2, 3, 0.2), (1, 3, 0.2)), distrust=0.7, threshold=12, share=0.75),),
+            rounds=((2, 2, 0), (1, 3, 0)),
+            members=104,
+            clear=(6, 5, 4, 3, 2.5, 2),
+            sweeps=3,
+            classes=6,
+            trust=0.02,
+            confidence=0.95,
+            quiet=18,
+            margin=4,
+            matchers=8,
+            matcher_gap=1.0,
+        ),
+        wide=replace(
+            _WIDE,
+            stages=(replace(_WIDE.stages[0], threshold=18, share=0.95, ceiling=36, calm=14),),
+            rounds=((2, 2, 0.3),) * 3,
+            members=256,
+            clear=(9, 7, 6, 5, 4, 4, 3, 3, 2.5),
+            classes=8,
+            confidence=0.95,
+            spare=1.5,
+            tries=6,
+            member_tries=4,
+        ),
+        exact_work=1 << 24,
+    ),
+}
+PRESET_NAMES = (*PRESETS, "paper")
+DECISIONS = ("best_member", "synthesis", "degeneracy")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What a user chose. It pickles, so workers build the same decoder from it."""
+
+    preset: Preset | None = PRESETS["default"]  # None is the paper's decoder
+    seed: int = 0
+    ensemble_size: int | None = None
+    members: tuple[Member, ...] | None = None
+    decision: str = "degeneracy"
+    windows: bool = True
+
+
+def preset_named(name: str) -> Preset | None:
+    if name not in PRESET_NAMES:
+        raise ValueError(f"preset must be one of {', '.join(map(repr, PRESET_NAMES))}, not {name!r}")
+    return PRESETS.get(name)

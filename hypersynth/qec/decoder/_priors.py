@@ -1,0 +1,188 @@
+"""Each shot's own error probabilities: from a user's array, by error, to odds by hyperedge."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import stim
+from scipy import sparse
+
+from hypersynth.core._batch import Array, Batch, from_pairs, offsets, product, row_of_entries, stack
+from hypersynth.core._checks import as_array
+from hypersynth.qec.members._verdict import UnexplainedError, Verdict
+from hypersynth.qec.model._mechanisms import Mechanisms
+from hypersynth.qec.model._model import Numbering
+from hypersynth.qec.shots._shots import pack
+from hypersynth.runtime._jit import kernel
+
+_RAREST = 1e-16  # stands in for a probability of 0, so that a shot's own priors can raise it
+
+
+class Core(Protocol):
+    takes_priors: bool
+
+    @property
+    def numbering(self) -> Numbering: ...
+
+    def verdict(
+        self, packed: Array, priors: Batch | None = None, soft: bool = False, solve: bool = False
+    ) -> Verdict: ...
+
+
+def as_priors(given: Any, shots: int, errors: int, one_shot: bool = False) -> Any:
+    """A dense or a CSR array of shots x errors. Its values are checked as they are used."""
+    table = given if sparse.issparse(given) else as_array(given, "error_probabilities")
+    if one_shot and table.ndim == 1:
+        table = table.reshape(1, -1)
+    if table.dtype.kind not in "biuf":
+        raise TypeError(f"error_probabilities must be numbers, not {table.dtype}")
+    if table.shape != (shots, errors):
+        raise ValueError(
+            f"error_probabilities has shape {table.shape}, but needs a row for each shot and a column for "
+            f"each error: {(shots, errors)}"
+        )
+    return sparse.csr_array(table) if sparse.issparse(table) else table
+
+
+class _Errors(NamedTuple):
+    probability: Array
+    hyperedge: Array  # of each error, or -1
+    merged_at: Array  # the errors of each hyperedge
+    merged: Array
+
+
+class OwnPriors:
+    """A shot whose priors are the model's is decoded as if it had none."""
+
+    def __init__(
+        self, dem: stim.DetectorErrorModel, core: Core, build: Callable[[stim.DetectorErrorModel], Core]
+    ) -> None:
+        """`build` gives a core that takes priors."""
+        self._errors, self._plain = Mechanisms.of(dem), core
+        p = self._errors.probability
+        if not core.takes_priors or ((p == 0) | (p == 1)).any():
+            core = build(_never_certain(dem))
+        self._core, (error, hyperedge) = core, core.numbering.merged
+        of_error = np.full(len(p), -1)
+        of_error[error] = hyperedge
+        starts = offsets(np.bincount(hyperedge, minlength=len(core.numbering.source)))
+        self._tables = _Errors(p, of_error, starts, error[np.argsort(hyperedge, kind="stable")])
+
+    def verdict(self, packed: Array, table: Any, first_shot: int, soft: bool, solve: bool) -> Verdict:
+        """Its solutions are rows of errors."""
+        changes = self._changes(table, first_shot)
+        if self._core is self._plain:
+            return self._changed(packed, changes, soft, solve)
+        differs = np.bincount(
+            row_of_entries(changes), changes.data != self._tables.probability[changes.indices], len(packed)
+        )
+        own, same = np.flatnonzero(differs), np.flatnonzero(differs == 0)
+        rows = own
+        try:
+            changed = self._changed(packed[own], changes[own], soft, solve)
+            plain = self._plain.verdict(packed[rows := same], None, soft, solve)
+        except UnexplainedError as error:
+            raise UnexplainedError(int(rows[error.row])) from None
+        order = np.argsort(np.r_[own, same])
+        return Verdict(
+            np.concatenate([changed.flips, plain.flips])[order],
+            np.concatenate([changed.risk, plain.risk])[order] if soft else None,
+            stack([changed.solutions, self._plain.numbering.errors(plain.solutions, table.shape[1])])[order]
+            if solve
+            else None,
+        )
+
+    def _changes(self, table: Any, first_shot: int) -> Batch:
+        if sparse.issparse(table):
+            changes = table.astype(float, copy=False)
+            if not changes.has_canonical_format:
+                changes = changes.copy()
+                changes.sum_duplicates()
+        else:
+            own = self._tables.probability.astype(table.dtype if table.dtype == np.float32 else float)
+            changes = sparse.csr_array(_differences(np.asarray(table, own.dtype), own), shape=table.shape)
+        if changes.nnz and not (changes.data.min() >= 0 and changes.data.max() <= 1):
+            at = np.flatnonzero(~((changes.data >= 0) & (changes.data <= 1)))[0]
+            shot = first_shot + row_of_entries(changes)[at]
+            raise ValueError(
+                f"error_probabilities has {changes.data[at]} for shot {shot}, "
+                f"error {changes.indices[at]}, which is not between 0 and 1"
+            )
+        return changes
+
+    def _changed(self, packed: Array, changes: Batch, soft: bool, solve: bool) -> Verdict:
+        numbering, errors = self._core.numbering, self._errors
+        starts, hyperedge, odds, source, turned = _merge(
+            self._tables, changes.indptr, changes.indices, changes.data
+        )
+        shape = len(packed), len(numbering.source)
+        # An error whose probability has crossed 0.5 is taken as having happened, or no longer is.
+        crossed = None
+        if turned.any():
+            crossed = from_pairs(row_of_entries(changes)[turned], changes.indices[turned], changes.shape)
+            packed = packed ^ pack(product(crossed, errors.detectors).toarray())
+        priors = sparse.csr_array((odds, hyperedge, starts), shape=shape)
+        flips, risk, solutions = self._core.verdict(packed, priors, soft, solve)
+        if solutions is not None:
+            likeliest = sparse.csr_array(
+                (source - numbering.source[hyperedge], hyperedge, starts), shape=shape
+            )
+            moved = likeliest[row_of_entries(solutions), solutions.indices] if solutions.nnz else 0
+            solutions = numbering.errors(solutions, len(errors), moved)
+        if crossed is not None:
+            flips = flips ^ product(crossed, errors.observables).toarray()
+            solutions = None if solutions is None else solutions != crossed
+        return Verdict(flips, risk, solutions)
+
+
+def _never_certain(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+    text = str(dem.without_tags()).replace("error(0)", f"error({_RAREST})")
+    return stim.DetectorErrorModel(text.replace("error(1)", f"error({1 - _RAREST!r})"))
+
+
+@kernel
+def _differences(table: Array, own: Array) -> tuple[Array, Array, Array]:
+    """The entries of each row that differ from `own`, as the arrays of a CSR matrix."""
+    starts = np.zeros(len(table) + 1, np.int64)
+    columns, values, count = np.empty(table.size + 1, np.int32), np.empty(table.size + 1), 0
+    for row in range(len(table)):
+        for column in range(len(own)):
+            if table[row, column] != own[column]:
+                columns[count], values[count], count = column, table[row, column], count + 1
+        starts[row + 1] = count
+    return values[:count], columns[:count], starts
+
+
+@kernel
+def _merge(errors: _Errors, starts: Array, columns: Array, values: Array) -> tuple[Array, ...]:
+    """From a CSR matrix of probabilities by error, one by hyperedge: its odds, and its likeliest error.
+
+    Last comes a mask of the given entries that lie on the other side of 0.5 than the model's.
+    """
+    own, of_error, merged_at, merged = errors
+    now, last_row = own.copy(), np.full(len(merged_at), -1)
+    hyperedge, source = np.empty(len(values), np.int32), np.empty(len(values), np.int32)
+    odds, turned, out, count = (
+        np.empty(len(values)),
+        np.empty(len(values), np.bool_),
+        np.zeros_like(starts),
+        0,
+    )
+    for row in range(len(starts) - 1):
+        for at in range(starts[row], starts[row + 1]):
+            now[columns[at]], turned[at] = values[at], (values[at] > 0.5) != (own[columns[at]] > 0.5)
+        for at in range(starts[row], starts[row + 1]):
+            h = of_error[columns[at]]
+            if h >= 0 and last_row[h] != row and values[at] != own[columns[at]]:
+                odd, best, most = 0.0, 0, -1.0
+                for k in range(merged_at[h], merged_at[h + 1]):
+                    p = min(now[merged[k]], 1 - now[merged[k]])
+                    odd += p * (1 - 2 * odd)
+                    if p > most:
+                        best, most = merged[k], p
+                last_row[h], hyperedge[count], odds[count], source[count] = row, h, odd / (1 - odd), best
+                count += 1
+        for at in range(starts[row], starts[row + 1]):
+            now[columns[at]] = own[columns[at]]
+        out[row + 1] = count
+    return out, hyperedge[:count], odds[:count], source[:count], turned
