@@ -1,139 +1,106 @@
-"""Long memory experiments (SI1000, p = 0.002): time per round, memory, accuracy, and streaming latency.
+"""Long memory experiments (SI1000, p = 0.002): accuracy, time for each round, memory, and streams.
 
-python benchmarks/long.py [rounds] [whole] [stream] [agree]
+python benchmarks/long.py [accuracy] [speed] [stream]
 """
 
-import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from circuits import SEED, model_named, shots_of
 from harness import check, record
 from memory import in_fresh_process
-from paired import compare
-from peers import correlated, sample, wrong
+from paired import beside_matching, libra, run_parts, times
 
-from hypersynth.qec import LibraDecoder, StreamingDecoder, si1000_memory
+from hypersynth.qec import StreamingDecoder
 
-SEED = 6_000_000
-SHOTS = {
-    (7, 25): 20_000,
-    (7, 100): 4000,
-    (7, 250): 12_000,
-    (11, 25): 10_000,
-    (11, 100): 2000,
-    (11, 250): 1500,
-}
-WHOLE_SHOTS = 3000
+ROUNDS = (25, 100, 250)
 
 
-def decode(distance: int, rounds: int, count: int, windows: bool = True) -> tuple[np.ndarray, float]:
-    """Our predictions, and processor microseconds per round once the members are built."""
-    circuit = si1000_memory(distance, rounds, 0.002)
-    decoder = LibraDecoder(circuit, windows=windows)
-    decoder.decode_batch(
-        sample(circuit, min(count // 4, 25_000 // rounds * 3), seed=1).events, bit_packed_shots=True
-    )
-    events = sample(circuit, SHOTS[distance, rounds], seed=SEED).events[:count]
-    start = time.process_time()
-    predictions = decoder.decode_batch(events, bit_packed_shots=True)
-    return predictions, 1e6 * (time.process_time() - start) / count / rounds
+def _name(distance: int, rounds: int) -> str:
+    return f"si1000 {distance} {rounds} 0.002 Z"
 
 
-def decode_correlated(distance: int, rounds: int) -> tuple[np.ndarray, float, np.ndarray]:
-    circuit = si1000_memory(distance, rounds, 0.002)
-    peer, shots = (
-        correlated(circuit.detector_error_model(decompose_errors=True)),
-        sample(circuit, SHOTS[distance, rounds], seed=SEED),
-    )
-    peer(shots.events[:1])
-    start = time.process_time()
-    return peer(shots.events), 1e6 * (time.process_time() - start) / len(shots.events) / rounds, shots.flips
+def accuracy() -> list[bool]:
+    met = []
+    for rounds in ROUNDS:
+        row = beside_matching(_name(7, rounds), 2000, "default", batch=5000)["default"]
+        record("long", f"accuracy d7 r{rounds}", row)
+        met.append(check(f"d=7, {rounds} rounds, gain", 1 / row["ratio"], at_least=1.45))
+    return met
 
 
-def against_rounds() -> list[bool]:
-    rows, met = {}, []
-    for (distance, rounds), count in SHOTS.items():
-        (ours, our_time), megabytes = in_fresh_process(decode, distance, rounds, count)
-        theirs, their_time, flips = decode_correlated(distance, rounds)
-        row = compare(f"d={distance}, {rounds} rounds", ours, theirs, flips)
-        rows[distance, rounds] = row | {"our_us": our_time, "their_us": their_time, "megabytes": megabytes}
-        record("long", f"d{distance} r{rounds}", rows[distance, rounds])
+def _decode(name: str) -> None:
+    libra(model_named(name))(shots_of(model_named(name), 1000, SEED)[0])
+
+
+def speed() -> list[bool]:
+    met = []
     for distance in (7, 11):
-        short, long = rows[distance, 25], rows[distance, 250]
-        met.append(
-            check(f"d={distance}, time per round, 250 / 25", long["our_us"] / short["our_us"], at_most=2)
-        )
-        met.append(check(f"d={distance}, time / correlated", long["our_us"] / long["their_us"], at_most=8))
-    met.append(check("d=7, 250 rounds, gain", 1 / rows[7, 250]["ratio"], at_least=1.4))
-    return [*met, check("d=11, 250 rounds, megabytes", rows[11, 250]["megabytes"], at_most=2000)]
+        rows = {rounds: times(_name(distance, rounds), "default", seconds=distance / 2) for rounds in ROUNDS}
+        for rounds, row in rows.items():
+            record("long", f"speed d{distance} r{rounds}", row)
+            met.append(
+                check(
+                    f"d={distance}, {rounds} rounds, time {row}",
+                    row["default"] / row["correlated"],
+                    at_most=0.7,
+                )
+            )
+        growth = rows[250]["default"] / rows[25]["default"] / 10
+        met.append(check(f"d={distance}, time for a round, 250 over 25", growth, at_most=1.3))
+    record("long", "megabytes d11 r250", megabytes := in_fresh_process(_decode, _name(11, 250))[1])
+    return [*met, check("d=11, 250 rounds, megabytes", megabytes, at_most=600)]
 
 
-def against_whole_shots() -> list[bool]:
-    theirs, _, flips = decode_correlated(7, 250)
-    windowed, (whole, whole_time) = decode(7, 250, WHOLE_SHOTS)[0], decode(7, 250, WHOLE_SHOTS, windows=False)
-    cut, uncut = compare("windows", windowed, theirs, flips), compare("whole", whole, theirs, flips)
-    record("long", "d7 r250 whole", {"windows": cut, "whole": uncut, "whole_us": whole_time})
-    return [
-        check("gain with windows", 1 / cut["ratio"], at_least=1 / uncut["high"], at_most=1 / uncut["low"])
-    ]
-
-
-def stream_file(path: Path, rounds: int) -> dict[str, Any]:
-    """Pushes a d=5 shot from a file, round by round. A push that decodes a window is a latency."""
-    stream, latencies = StreamingDecoder(si1000_memory(5, rounds, 0.002)), []
-    with path.open("rb") as source:
-        while events := source.read(24):
-            start, before = time.process_time(), stream._run and stream._run.start
-            stream.push(np.frombuffer(events, np.uint8))
-            if before != (stream._run and stream._run.start):
-                latencies.append(time.process_time() - start)
-    stream.finish()
-    median, worst = np.percentile(latencies, [50, 99]) * 1e3
+def _stream_file(path: Path, rounds: int) -> dict[str, Any]:
+    """Pushes a d=5 shot round by round, twice: the first time builds the windows."""
+    stream, clock, latencies = (
+        StreamingDecoder(model_named(_name(5, rounds))),
+        time.perf_counter,
+        np.zeros(rounds + 1),
+    )
+    events = np.memmap(path, bool, "r").view(np.ndarray).reshape(-1, 24)
+    for _ in range(2):
+        stream.reset()
+        began = time.process_time()
+        for at, one_round in enumerate(events):
+            start = clock()
+            stream.push(one_round)
+            latencies[at] = clock() - start
+        stream.finish()
+    median, worst = np.percentile(latencies[: len(events)], [50, 99]) * 1e6
     return {
-        "windows": len(latencies),
-        "median_ms": median,
-        "p99_ms": worst,
-        "us_per_round": 1e6 * sum(latencies) / rounds,
+        "us_per_round": 1e6 * (time.process_time() - began) / rounds,
+        "median_us": median,
+        "p99_us": worst,
     }
 
 
-def streams() -> list[bool]:
-    held = []
+def stream() -> list[bool]:
+    rows = {}
     for rounds in (10_000, 100_000):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "shot"
-            si1000_memory(5, rounds, 0.002).compile_detector_sampler(seed=SEED).sample(1).tofile(path)
-            row, megabytes = in_fresh_process(stream_file, path, rounds)
-        record("long", f"stream r{rounds}", row | {"megabytes": megabytes})
-        print(f"       {rounds} rounds: {row}, {megabytes} MB")
-        held.append(megabytes)
-    return [check("memory of a stream, 100,000 / 10,000 rounds", held[1] / held[0], at_most=1.2)]
+            model_named(_name(5, rounds)).compile_detector_sampler(seed=SEED).sample(1).tofile(path)
+            row, megabytes = in_fresh_process(_stream_file, path, rounds)
+        rows[rounds] = row | {
+            "megabytes": megabytes,
+            "correlated_us": times(_name(5, 100))["correlated"] / 100,
+        }
+        record("long", f"stream r{rounds}", rows[rounds])
+    row = rows[100_000]
+    return [
+        check(f"a stream's time {row}", row["us_per_round"] / row["correlated_us"], at_most=15),
+        check(
+            "its memory, 100,000 over 10,000 rounds",
+            row["megabytes"] / rows[10_000]["megabytes"],
+            at_most=1.1,
+        ),
+    ]
 
-
-def streams_against_batches() -> list[bool]:
-    circuit = si1000_memory(5, 250, 0.002)
-    shots, stream, streamed = sample(circuit, 250, seed=SEED), StreamingDecoder(circuit), []
-    for events in np.unpackbits(shots.events, axis=1, count=circuit.num_detectors, bitorder="little"):
-        stream.reset()
-        for one_round in events.reshape(-1, 24):
-            stream.push(one_round)
-        streamed.append(stream.finish())
-    batch = LibraDecoder(circuit).decode_batch(shots.events, bit_packed_shots=True)
-    row = compare("stream against batch", np.array(streamed), batch, shots.flips)
-    record("long", "stream r250", row | {"differ": int(wrong(np.array(streamed), batch).sum())})
-    return [check("errors, stream / batch", row["ratio"], at_most=1.03)]
-
-
-PARTS = {
-    "rounds": against_rounds,
-    "whole": against_whole_shots,
-    "stream": streams,
-    "agree": streams_against_batches,
-}
 
 if __name__ == "__main__":
-    results = [PARTS[name]() for name in sys.argv[1:] or PARTS]
-    sys.exit(not all(map(all, results)))
+    run_parts(accuracy, speed, stream)

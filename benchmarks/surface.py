@@ -1,124 +1,141 @@
-"""Accuracy, speed and calibration on the surface code, beside correlated matching on the same shots.
+"""The surface code beside correlated matching, on the same shots.
 
-    python benchmarks/surface.py [ROW ...]
-
-Each row runs until correlated matching has made enough errors, and resumes where it stopped. The two
-decoders take turns on each batch, and each is timed in processor seconds.
+python benchmarks/surface.py [accuracy] [speed] [release] [distance] [soft]
 """
 
-import sys
-import time
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-import stim
-from harness import check, load, record
-from peers import correlated, load_circuit, sample, wrong
+from circuits import SEED, decomposed, model_named
+from harness import check, record
+from paired import beside_matching, beside_release, calibration, compare, libra, no_worse, run_parts, times
+from peers import correlated
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
 
-from hypersynth.qec import LibraDecoder, si1000_memory
-from hypersynth.qec.sweeps._statistics import paired_ratio_interval
+from hypersynth.core._hypergraph import edge_vertices
+from hypersynth.qec.model._edges import split_into_edges
+from hypersynth.qec.model._model import finite_model
 
-SEED = 7_000_000  # nothing is tuned on these shots
-BATCH = 65_536
-BINS = [0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.5 + 1e-9]
-
-
-@dataclass(frozen=True)
-class Row:
-    circuit: str
-    errors: int  # of correlated matching
-    gain: float = 1.0  # the least ratio of its errors to ours
-    slowdown: float | None = None  # the most that our time may be of its time
-    preset: str = "default"
-
-
+# Errors wanted of correlated matching, the least ratio of its errors to ours, and the most of its time.
 ROWS = {
-    "d5": Row("surface_z_d5_p0.002", 2000),
-    "d7": Row("surface_z_d7_p0.002", 2000, 1.42, 6),
-    "d9": Row("surface_z_d9_p0.002", 1500, 1.60, 3.5),
-    "d11": Row("surface_z_d11_p0.002", 500, 1.75, 2.5),
-    "d7 paper": Row("surface_z_d7_p0.002", 1000, 1.3, preset="paper"),
-    "d5 p=0.001": Row("surface_z_d5_p0.001", 300),
-    "d7 p=0.001": Row("surface_z_d7_p0.001", 200, slowdown=6),
-    "d9 p=0.001": Row("surface_z_d9_p0.001", 0, 0, 3.5),  # these two are for time alone
-    "d11 p=0.001": Row("surface_z_d11_p0.001", 0, 0, 2.5),
-    "d5 X": Row("x 5", 2000),
-    "d7 X": Row("x 7", 300),
-    "d5 stim": Row("stim 5", 400),
-    "d7 stim": Row("stim 7", 300),
+    "surface_z_d5_p0.002": (10_000, 1.23, 0.6),
+    "surface_z_d7_p0.002": (5000, 1.42, 0.6),
+    "surface_z_d9_p0.002": (1500, 1.58, 0.45),
+    "surface_z_d11_p0.002": (800, 1.85, 0.4),
+    "surface_z_d5_p0.001": (1000, 1, 0.7),
+    "surface_z_d7_p0.001": (200, 1, 0.7),
+    "surface_z_d9_p0.001": (0, 1, 0.7),
+    "surface_z_d11_p0.001": (0, 1, 0.7),
+    "si1000 5 5 0.0001 Z": (50, 1, 1.5),
+    "si1000 11 11 0.0001 Z": (0, 1, 1.5),
+    "si1000 7 7 0.005 Z": (2000, 1, 3),
+    "si1000 17 17 0.001 Z": (0, 1, 0.7),
 }
+FAST = tuple(ROWS)[:3]
 
 
-def circuit_named(name: str) -> stim.Circuit:
-    kind, _, distance = name.partition(" ")
-    if kind == "x":
-        return si1000_memory(int(distance), int(distance), 0.002, basis="X")
-    if kind == "stim":
-        channels = "after_clifford_depolarization before_round_data_depolarization"
-        channels += " before_measure_flip_probability after_reset_flip_probability"
-        noise = dict.fromkeys(channels.split(), 0.004)
-        return stim.Circuit.generated(
-            "surface_code:rotated_memory_z", distance=int(distance), rounds=int(distance), **noise
-        )
-    return load_circuit(name)
+def accuracy(word: str = "") -> list[bool]:
+    met = []
+    for name, (errors, gain, _) in ROWS.items():
+        if errors and word in name:
+            presets = ("default", "fast") if name in FAST else ("default",)
+            rows = beside_matching(
+                name, errors, *presets, most=10**8, batch=20_000 if "0.005" in name else 100_000
+            )
+            record("surface", f"accuracy {name}", rows)
+            met.append(check(f"{name}, gain", 1 / rows["default"]["ratio"], at_least=gain))
+            if name in FAST:
+                met.append(check(f"{name}, fast, ratio of errors", rows["fast"]["ratio"], at_most=1.1))
+    return met
 
 
-def measure(name: str, row: Row) -> dict[str, Any]:
-    totals = load("surface").get(name, {})
-    if totals and totals["correlated"] >= row.errors:
-        return totals
-    circuit = circuit_named(row.circuit)
-    dem = circuit.detector_error_model(decompose_errors=True)
-    peer, decoder = correlated(dem), LibraDecoder(dem, preset=row.preset)
-    warm = sample(circuit, 2000 if row.preset == "paper" else 20_000, seed=SEED - 1).events
-    peer(warm), decoder.decode_batch(warm, bit_packed_shots=True)
-    while not totals or totals["correlated"] < row.errors:
-        shots = sample(circuit, BATCH, seed=SEED + totals.get("shots", 0))
-        start = time.process_time()
-        theirs = wrong(peer(shots.events), shots.flips)
-        middle = time.process_time()
-        soft = decoder.decode_soft(shots.events, bit_packed_shots=True)
-        end = time.process_time()
-        ours, chance = wrong(soft.predictions, shots.flips), soft.error_probabilities
-        batch = {
-            "shots": BATCH,
-            "correlated": theirs.sum(),
-            "ours": ours.sum(),
-            "both": (ours & theirs).sum(),
-            "correlated_seconds": middle - start,
-            "our_seconds": end - middle,
-            "stated": np.histogram(chance, BINS, weights=chance)[0],
-            "real": np.histogram(chance[ours], BINS)[0],
-        }
-        totals = {
-            key: np.round(np.add(totals.get(key, 0), value), 3).tolist() for key, value in batch.items()
-        }
-        record("surface", name, totals)
-    return totals
+def speed(word: str = "") -> list[bool]:
+    met = []
+    for name, (*_, share) in ROWS.items():
+        if word in name:
+            record("surface", f"speed {name}", row := times(name, "default", "fast"))
+            met.append(check(f"{name}, time {row}", row["default"] / row["correlated"], at_most=share))
+            if "p0.002" in name:
+                met.append(check(f"{name}, fast, time", row["fast"] / row["correlated"], at_most=0.35))
+    return met
 
 
-def report(name: str, row: Row, totals: dict[str, Any]) -> list[bool]:
-    theirs, ours, shots = totals["correlated"], totals["ours"], totals["shots"]
-    low, high = paired_ratio_interval(theirs, ours, totals["both"])
-    times = [1e6 * totals[key] / shots for key in ("correlated_seconds", "our_seconds")]
-    print(
-        f"{name}: {shots} shots; correlated {theirs} errors, {times[0]:.1f} us; {row.preset} {ours} errors, "
-        f"{times[1]:.1f} us; gain {low:.2f} to {high:.2f}"
+def release() -> list[bool]:
+    met = []
+    for name, count in {
+        "surface_z_d7_p0.002": 10**6,
+        "surface_z_d9_p0.002": 10**6,
+        "si1000 7 7 0.002 X": 500_000,
+    }.items():
+        record("surface", f"release {name}", row := beside_release(name, count))
+        met.append(no_worse(name, row))
+    return met
+
+
+def on_shortest_paths(name: str, errors: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Shots of so many errors on a random shortest logical path. Each is any error that holds its edge."""
+    split, rng = split_into_edges(finite_model(model_named(name))), np.random.default_rng(SEED)
+    sides, holders, model = split.sides, split.parts.T.tocsr(), split.model
+    goal = int(sides.rank.argmax())
+    edges = split.edges[split.component[split.ends[split.edges, 0]] == sides.component[goal]]
+    ends = split.ends[edges].copy()
+    ends[:, 1] += sides.of_edge[edges] == goal  # the two sides are the last two nodes
+    both, size = np.r_[ends, ends[:, ::-1]], split.boundary + 2
+    links = sparse.csr_array((np.tile(edges + 1, 2), both.T.astype(np.int32)), shape=(size, size))
+    steps = shortest_path(links, unweighted=True, indices=size - 1)
+    onward = [
+        links.indices[a:b][steps[links.indices[a:b]] < here]
+        for a, b, here in zip(links.indptr, links.indptr[1:], steps, strict=False)
+    ]
+    edge_of, chosen = links.todok(), []
+    for _ in range(count):
+        node, path = size - 2, []
+        while steps[node]:
+            after = onward[node][rng.integers(len(onward[node]))]
+            path.append(edge_of[node, after] - 1)
+            node = after
+        chosen += [
+            holders.indices[rng.integers(*holders.indptr[e : e + 2])] for e in rng.permutation(path)[:errors]
+        ]
+    shots = sparse.csr_array(
+        (np.ones(len(chosen), int), (np.repeat(np.arange(count), errors), chosen)),
+        shape=(count, len(model.probability)),
     )
-    met = [check(f"{name}, gain", theirs / max(ours, 1), at_least=row.gain)] if row.gain else []
-    if row.slowdown:
-        met.append(check(f"{name}, time ratio", times[1] / times[0], at_most=row.slowdown))
-    if name in ("d5", "d7", "d9", "d11"):
-        for edge, stated, real in zip(BINS, totals["stated"], totals["real"], strict=False):
-            label = f"{name}, {real} real errors / {stated:.0f} stated, from {edge:g}"
-            if edge >= 0.01:
-                met.append(check(label, real / stated, at_least=1 / 1.5, at_most=1.5))
-            else:
-                print("      ", label)
+    events, flips = ((shots @ rows).toarray() % 2 for rows in (edge_vertices(model.graph), model.flips))
+    return np.packbits(events, axis=1, bitorder="little"), np.packbits(flips, axis=1, bitorder="little")
+
+
+def distance() -> list[bool]:
+    met = []
+    for d in (5, 7, 9, 11):
+        for p in (0.0001, 0.0005, 0.002):
+            name = f"si1000 {d} {d} {p} Z"
+            ours, peer = libra(model_named(name)), correlated(decomposed(model_named(name)))
+            for errors in (d // 2, d // 2 - 1):
+                events, flips = on_shortest_paths(name, errors, 10_000)
+                row = compare(f"{name}, {errors} errors", ours(events), peer(events), flips)
+                record("surface", f"distance {name} {errors}", row)
+                met.append(
+                    check(f"{name}, failures with {errors} errors", row["ours"], at_most=row["theirs"])
+                )
+    return met
+
+
+def soft(word: str = "") -> list[bool]:
+    met = []
+    for name, count, batch in (
+        ("surface_z_d5_p0.002", 6_000_000, 100_000),
+        ("surface_z_d7_p0.002", 4_000_000, 100_000),
+        ("surface_z_d9_p0.002", 4_000_000, 100_000),
+        ("si1000 5 100 0.002 Z", 200_000, 20_000),
+        ("si1000 7 100 0.002 Z", 100_000, 20_000),
+        ("surgery 5 0.002", 600_000, 100_000),
+    ):
+        if word in name:
+            row, passed = calibration(name, count, 2, 1e-5, batch)
+            record("surface", f"soft {name}", row)
+            met.append(passed)
     return met
 
 
 if __name__ == "__main__":
-    results = [report(name, ROWS[name], measure(name, ROWS[name])) for name in sys.argv[1:] or ROWS]
-    sys.exit(not all(map(all, results)))
+    run_parts(accuracy, speed, release, distance, soft)
