@@ -15,7 +15,7 @@ from hypersynth.core._checks import as_count
 from hypersynth.core._members import Member, as_members
 from hypersynth.qec.decoder._explanation import Explanation, explain
 from hypersynth.qec.decoder._presets import DECISIONS, Options, preset_named
-from hypersynth.qec.decoder._priors import OwnPriors, as_priors
+from hypersynth.qec.decoder._priors import OwnPriors, as_priors, rows_of
 from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.decoder._windows import Windowed, plan_windows
 from hypersynth.qec.members._verdict import UnexplainedError, Verdict, impossible_shot, soft_output
@@ -248,7 +248,7 @@ class LibraDecoder:
         check_width(shots, self.num_detectors, packed)
         priors, most = self._priors(priors, len(shots), False), self._core.chunk
         if priors is not None:
-            per_shot = priors.nnz // max(len(shots), 1) if sparse.issparse(priors) else priors.shape[1]
+            per_shot = priors.nnz // max(len(shots), 1) if sparse.issparse(priors) else priors.shape[1] // 8
             most = min(most, _PRIORS_AT_ONCE // (per_shot + 1) + 64)
         # Equal chunks, as many for each worker. Threads get several, since their times are uneven.
         turns = self._count * max(1, -(-len(shots) // (self._count * most)))
@@ -257,7 +257,7 @@ class LibraDecoder:
         size = max(1, -(-len(shots) // turns))
         places = [slice(start, start + size) for start in range(0, len(shots), size)]
         tasks = (
-            _Task(at.start, shots[at], packed, None if priors is None else priors[at], soft, solve)
+            _Task(at.start, shots[at], packed, None if priors is None else rows_of(priors, at), soft, solve)
             for at in places
         )
         if self._count == 1 or len(places) < 2:

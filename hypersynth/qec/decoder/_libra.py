@@ -7,6 +7,7 @@ from threading import Lock
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, stack
+from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.decoder._presets import DECISIONS, Options, Preset
 from hypersynth.qec.lanes._crossings import find_searches
 from hypersynth.qec.lanes._engine import Answers, Engine
@@ -14,7 +15,7 @@ from hypersynth.qec.lanes._tables import Extent
 from hypersynth.qec.lanes._tracing import trace_shot
 from hypersynth.qec.members._ensemble import Ensemble, UserEnsemble
 from hypersynth.qec.members._matching_ensemble import MatchingEnsemble
-from hypersynth.qec.members._verdict import GAP, Trace
+from hypersynth.qec.members._verdict import Trace
 from hypersynth.qec.model._halves import find_halves, wide_halves
 from hypersynth.qec.model._model import Model
 from hypersynth.qec.shots._shots import unpack
@@ -29,6 +30,8 @@ class Libra:
         if halves.edges and not searches:
             halves = wide_halves(model, "it has no observables, or too many to search for one by one")
         self.model, effort = halves.model, preset.edges if searches else preset.wide
+        if searches:
+            effort = effort.suited(min(search.lightest for search in searches), _density(model))
         self._others: Ensemble | None = None
         self._count, self._gap, self._lock = 0, effort.matcher_gap, Lock()
         if options.members:  # beside them runs just the lane that finds a first rival
@@ -66,14 +69,15 @@ class Libra:
     def decode(self, packed: Array, priors: Batch | None, soft: bool, solve: bool) -> Answers:
         if not self._others:
             return self.engine.decode(packed, priors, soft=soft, solve=solve)
-        first = self.engine.decode(packed, priors, soft=True, solve=solve)
-        assert first.risk is not None
-        again = np.flatnonzero(first.hard & (first.risk[:, GAP] <= self._gap))
+        first = self.engine.decode(packed, priors, soft=soft, solve=solve)
+        again = np.flatnonzero(first.lead <= self._gap)
         if not len(again):
             return first
         own = None if priors is None else priors[again]
-        second = self.engine.decode(packed[again], own, self._extras(packed[again]), soft=True, solve=solve)
-        first.flips[again], first.risk[again] = second.flips, second.risk
+        second = self.engine.decode(packed[again], own, self._extras(packed[again]), soft=soft, solve=solve)
+        first.flips[again] = second.flips
+        if first.risk is not None:
+            first.risk[again] = second.risk
         if not solve:
             return first
         row = np.arange(len(packed))
@@ -82,9 +86,7 @@ class Libra:
 
     def trace(self, packed: Array, trace: Trace) -> Batch:
         """One shot's solution, and what led to it."""
-        first = self.engine.decode(packed, soft=True)
-        assert first.risk is not None
-        again = self._others and first.hard[0] and first.risk[0, GAP] <= self._gap
+        again = self._others and self.engine.decode(packed).lead[0] <= self._gap
         return trace_shot(self.engine, packed, self._extras(packed) if again else None, trace)
 
     def _extras(self, packed: Array) -> Batch:
@@ -94,3 +96,9 @@ class Libra:
             found = [self._others.solve(number, syndromes) for number in range(self._count)]
         by_member = stack([from_ragged(each.indptr, each.indices, width) for each in found])
         return by_member[np.arange(by_member.shape[0]).reshape(self._count, -1).T.ravel()]
+
+
+def _density(model: Model) -> float:
+    """About the share of the detectors that a shot fires."""
+    sizes = np.diff(edge_vertices(model.graph).indptr)[: len(model.source)]
+    return float(model.probability[: len(sizes)] @ sizes / model.num_detectors)

@@ -29,6 +29,7 @@ _EDGES = Effort(
     confidence=0.85,
     lines=((0.35, 0.0), (0.72, 0.0)),
     spread=0.08,
+    crowded=0.055,
 )
 # Longer propagation converges more often, but on the bicycle codes often wrongly.
 _WIDE = Effort(
@@ -72,6 +73,7 @@ PRESETS = {
             confidence=0.95,
             quiet=18,
             margin=4,
+            crowded=0,
             matchers=8,
             matcher_gap=1.0,
         ),

@@ -16,6 +16,7 @@ from hypersynth.qec.shots._shots import pack
 from hypersynth.runtime._jit import kernel
 
 _RAREST = 1e-16  # stands in for a probability of 0, so that a shot's own priors can raise it
+_BLOCK = 64  # columns that are compared at once
 
 
 class Core(Protocol):
@@ -44,9 +45,20 @@ def as_priors(given: Any, shots: int, errors: int, one_shot: bool = False) -> An
     return sparse.csr_array(table) if sparse.issparse(table) else table
 
 
+def rows_of(table: Any, rows: slice) -> Any:
+    """`table[rows]`, which scipy would copy."""
+    if not sparse.issparse(table):
+        return table[rows]
+    starts = table.indptr[rows.start : rows.stop + 1]
+    part, entries = sparse.csr_array((len(starts) - 1, table.shape[1])), slice(starts[0], starts[-1])
+    part.data, part.indices, part.indptr = table.data[entries], table.indices[entries], starts - starts[0]
+    return part
+
+
 class _Errors(NamedTuple):
     probability: Array
     hyperedge: Array  # of each error, or -1
+    rest: Array
     merged_at: Array  # the errors of each hyperedge
     merged: Array
 
@@ -63,10 +75,10 @@ class OwnPriors:
         if not core.takes_priors or ((p == 0) | (p == 1)).any():
             core = build(_never_certain(dem))
         self._core, (error, hyperedge) = core, core.numbering.merged
-        of_error = np.full(len(p), -1)
+        of_error = np.full(len(p), -1, np.int32)
         of_error[error] = hyperedge
         starts = offsets(np.bincount(hyperedge, minlength=len(core.numbering.source)))
-        self._tables = _Errors(p, of_error, starts, error[np.argsort(hyperedge, kind="stable")])
+        self._tables = _Errors(p, of_error, _rest(p, of_error), starts, error[np.argsort(hyperedge, kind="stable")])
 
     def verdict(self, packed: Array, table: Any, first_shot: int, soft: bool, solve: bool) -> Verdict:
         """Its solutions are rows of errors."""
@@ -113,12 +125,13 @@ class OwnPriors:
     def _changed(self, packed: Array, changes: Batch, soft: bool, solve: bool) -> Verdict:
         numbering, errors = self._core.numbering, self._errors
         starts, hyperedge, odds, source, turned = _merge(
-            self._tables, changes.indptr, changes.indices, changes.data
+            self._tables, changes.indptr, changes.indices, changes.data, solve
         )
         shape = len(packed), len(numbering.source)
         # An error whose probability has crossed 0.5 is taken as having happened, or no longer is.
         crossed = None
-        if turned.any():
+        if turned:
+            turned = (changes.data > 0.5) != (self._tables.probability[changes.indices] > 0.5)
             crossed = from_pairs(row_of_entries(changes)[turned], changes.indices[turned], changes.shape)
             packed = packed ^ pack(product(crossed, errors.detectors).toarray())
         priors = sparse.csr_array((odds, hyperedge, starts), shape=shape)
@@ -140,49 +153,61 @@ def _never_certain(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:
     return stim.DetectorErrorModel(text.replace("error(1)", f"error({1 - _RAREST!r})"))
 
 
+def _rest(p: Array, hyperedge: Array) -> Array:
+    """For each error, the chance that the others of its hyperedge add up to it."""
+    logs = np.log1p(-2 * np.minimum(np.minimum(p, 1 - p), 0.5 - _RAREST))
+    return np.asarray(-np.expm1((np.bincount(hyperedge + 1, logs)[hyperedge + 1] - logs).clip(max=0)) / 2)
+
+
 @kernel
 def _differences(table: Array, own: Array) -> tuple[Array, Array, Array]:
     """The entries of each row that differ from `own`, as the arrays of a CSR matrix."""
-    starts = np.zeros(len(table) + 1, np.int64)
+    starts = np.zeros(len(table) + 1, np.int32)
     columns, values, count = np.empty(table.size + 1, np.int32), np.empty(table.size + 1), 0
     for row in range(len(table)):
-        for column in range(len(own)):
-            if table[row, column] != own[column]:
-                columns[count], values[count], count = column, table[row, column], count + 1
+        for start in range(0, len(own), _BLOCK):
+            given, usual, differ = table[row, start : start + _BLOCK], own[start : start + _BLOCK], 0
+            for i in range(len(given)):
+                differ += given[i] != usual[i]
+            for i in range(len(given) if differ else 0):
+                columns[count], values[count] = start + i, given[i]
+                count += given[i] != usual[i]
         starts[row + 1] = count
     return values[:count], columns[:count], starts
 
 
 @kernel
-def _merge(errors: _Errors, starts: Array, columns: Array, values: Array) -> tuple[Array, ...]:
+def _merge(errors: _Errors, starts: Array, columns: Array, values: Array, solve: bool) -> tuple[Any, ...]:
     """From a CSR matrix of probabilities by error, one by hyperedge: its odds, and its likeliest error.
 
-    Last comes a mask of the given entries that lie on the other side of 0.5 than the model's.
+    That error is found only to `solve`. Last comes whether any entry has crossed 0.5.
     """
-    own, of_error, merged_at, merged = errors
-    now, last_row = own.copy(), np.full(len(merged_at), -1)
+    own, of_error, rest, merged_at, merged = errors
+    now, row_of, place = own.copy(), np.full(len(own), -1, np.int32), np.full(len(merged_at), -1, np.int32)
     hyperedge, source = np.empty(len(values), np.int32), np.empty(len(values), np.int32)
-    odds, turned, out, count = (
-        np.empty(len(values)),
-        np.empty(len(values), np.bool_),
-        np.zeros_like(starts),
-        0,
-    )
+    odds, turned, out, count = np.empty(len(values), np.float32), False, np.zeros(len(starts), np.int32), 0
     for row in range(len(starts) - 1):
-        for at in range(starts[row], starts[row + 1]):
-            now[columns[at]], turned[at] = values[at], (values[at] > 0.5) != (own[columns[at]] > 0.5)
-        for at in range(starts[row], starts[row + 1]):
-            h = of_error[columns[at]]
-            if h >= 0 and last_row[h] != row and values[at] != own[columns[at]]:
-                odd, best, most = 0.0, 0, -1.0
+        first = count
+        for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):  # unsigned indices are faster
+            error, p = np.uint32(columns[at]), values[at]
+            if p == own[error]:
+                continue
+            turned |= (p > 0.5) != (own[error] > 0.5)
+            if of_error[error] < 0:
+                continue
+            h, now[error], row_of[error] = np.uint32(of_error[error]), p, row
+            odd, again = rest[error] + min(p, 1 - p) * (1 - 2 * rest[error]), place[h] >= first
+            if not again:
+                place[h], hyperedge[np.uint32(count)], count = count, h, count + 1
+            if again or solve:
+                total, most = 0.0, -1.0
                 for k in range(merged_at[h], merged_at[h + 1]):
-                    p = min(now[merged[k]], 1 - now[merged[k]])
-                    odd += p * (1 - 2 * odd)
+                    p = now[merged[k]] if row_of[merged[k]] == row else own[merged[k]]
+                    p = min(p, 1 - p)
+                    total += p * (1 - 2 * total)
                     if p > most:
-                        best, most = merged[k], p
-                last_row[h], hyperedge[count], odds[count], source[count] = row, h, odd / (1 - odd), best
-                count += 1
-        for at in range(starts[row], starts[row + 1]):
-            now[columns[at]] = own[columns[at]]
+                        source[place[h]], most = merged[k], p
+                odd = total if again else odd
+            odds[np.uint32(place[h])] = odd / (1 - odd)
         out[row + 1] = count
     return out, hyperedge[:count], odds[:count], source[:count], turned

@@ -18,20 +18,20 @@ from hypersynth.qec.lanes._room import DOUBTS, HIGH, MOST_CYCLES, Room, Sizes, n
 from hypersynth.qec.lanes._settings import Effort, Sifting, plan_of
 from hypersynth.qec.lanes._sieve import Stage, sift
 from hypersynth.qec.lanes._tables import LEAST_ODDS, Extent, lay_out
-from hypersynth.qec.members._verdict import CHANCE, UnexplainedError, no_risk
+from hypersynth.qec.members._verdict import CHANCE, GAP, UnexplainedError, no_risk
 from hypersynth.qec.model._halves import Halves
 from hypersynth.runtime._simd import WIDTH
 
 _NOISE_ROWS = 1024
 _BYTES_AT_ONCE = 1 << 20  # of a chunk's events and solutions, which then stay in cache
 _MOST_SHOTS = 4096
-_CALIBRATION_WORK = 200_000_000  # shots times slots: a second for a surface code, and up to ten for others
+_CALIBRATION_WORK = 400_000_000  # slots times lanes, of the sieve and of the ensembles: a few seconds
 _MOST_CALIBRATION_SHOTS = 100_000
 
 
 class Answers(NamedTuple):
     flips: Array  # uint8[shots, observables]
-    hard: Array  # whether a shot needed an ensemble
+    lead: Array  # the least log odds by which an ensemble decided; NaN where none was needed
     risk: Array | None
     solutions: Batch | None
     left: Array | None  # of a window: its packed events, less those that its core explains in later layers
@@ -64,7 +64,7 @@ class Engine:
         )
         self.tables = t = self.layout.tables
         self.searches, self.effort = search_tables(searches, self.layout, model), effort
-        self.number = np.full(model.graph.num_edges, -1)  # of each of the model's hyperedges here
+        self.number = np.full(model.graph.num_edges, -1, np.int32)  # of each of the model's hyperedges here
         self.number[self.layout.original] = np.arange(len(self.layout.original))
 
         longest = int(np.bincount(self.layout.block).max())
@@ -109,6 +109,7 @@ class Engine:
             1 + extras + 2 * effort.members * min(columns, 8),
             self._most_doubts * min(self.chunk, max((1 << 16) // self._most_doubts, WIDTH)),
         )
+        self._no_risk = no_risk(1, model.num_observables)
         self._idle: list[Room] = []
         if not halves.edges:
             self._idle.append(w := self.borrow())
@@ -177,13 +178,13 @@ class Engine:
         return parts[0] if len(parts) == 1 else Answers(*map(_joined, zip(*parts, strict=True)))
 
     def _run(self, w: Room, count: int, soft: bool, solve: bool) -> Answers:
-        shots, width, hard = w.shots, self.model.num_observables, np.zeros(count, bool)
-        risk = shots.risk.reshape(self.chunk, -1)[:count] if soft else None
-        if risk is not None:
-            risk[:] = no_risk(1, width)
+        shots, width, lead = w.shots, self.model.num_observables, np.full(count, np.nan)
+        risk = shots.risk.reshape(self.chunk, -1)[:count]
+        risk[:] = self._no_risk
         for doubts in self.doubts(w, count):
             settle(w, self.ensemble, self.wide, 0, doubts)
-            hard[shots.doubts[: 4 * doubts : 4]] = True
+            hard = shots.doubts[: 4 * doubts : 4]
+            lead[hard] = risk[hard, GAP]
         if soft:
             note_scores(w, count, self._lines)
         left = None
@@ -194,8 +195,8 @@ class Engine:
         flips = shots.flips[: count * width].reshape(count, width).copy()
         return Answers(
             flips,
-            hard,
-            None if risk is None else risk.copy(),
+            lead,
+            risk.copy() if soft else None,
             self.solutions(w, count) if solve else None,
             left,
         )
@@ -204,18 +205,22 @@ class Engine:
     def _lines(self) -> Lines:
         """A window's errors cannot be told from those that the next would mend, so it is not fitted."""
         lines, w, rows = np.array(self.effort.lines), self.borrow(), []
-        count = min(_CALIBRATION_WORK // (1 + len(self.tables.slot_part)), _MOST_CALIBRATION_SHOTS)
+        lanes = _CALIBRATION_WORK // (1 + len(self.tables.slot_part))
+        count, step = min(lanes // 2, _MOST_CALIBRATION_SHOTS), min(self.chunk, 256)
         if count and not self._is_window and self.model.num_observables:
             packed, flips = drawn_shots(self.model, count, self._seed)
-            for start in range(0, count, self.chunk):
-                size = min(self.chunk, count - start)
+            for start in range(0, count, step):
+                size = min(step, count - start)
                 self.load(w, packed[start : start + size])
-                w.shots.risk[:] = 0
-                wrong = (self._run(w, size, False, False).flips != flips[start : start + size]).any(axis=1)
+                answers = self._run(w, size, False, False)
+                wrong = (answers.flips != flips[start : start + size]).any(axis=1)
                 scores, risks = (
                     each.reshape(self.chunk, -1)[:size].copy() for each in (w.shots.score, w.shots.risk)
                 )
                 rows.append((scores, wrong, risks[:, CHANCE]))
+                lanes -= size + self.effort.members * np.count_nonzero(~np.isnan(answers.lead)) // 2
+                if lanes < 0:
+                    break
             lines = fitted(lines, self.effort.spread, *map(np.concatenate, zip(*rows, strict=True)))
         return Lines(slope=lines[:, 0], shift=lines[:, 1])
 
@@ -247,7 +252,7 @@ class Engine:
 
     def _renumbered(self, rows: Batch) -> Batch:
         """Without the hyperedges that fire nothing."""
-        number = self.number[rows.indices]
+        number = self.number.take(rows.indices)
         if len(self.layout.original) == len(self.number):
             return type(rows)((rows.data, number, rows.indptr), shape=rows.shape)
         kept = np.r_[0, np.cumsum(number >= 0)]

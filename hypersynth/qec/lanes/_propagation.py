@@ -1,6 +1,6 @@
 """Sum-product belief propagation on a model's parts, in every lane at once. Each half informs the other."""
 
-from hypersynth.qec.lanes._room import BARRED, HIGH, LOW, NOISE, VARIED, Room
+from hypersynth.qec.lanes._room import BARRED, HIGH, JOINT, LOW, NOISE, VARIED, Room
 from hypersynth.qec.lanes._tables import LEAST_ODDS
 from hypersynth.runtime._bundle import Bundle, Floats, Ints
 from hypersynth.runtime._jit import routine
@@ -123,12 +123,14 @@ def assume(w: Room, group: int, solution: Ints) -> None:
 
 
 @routine
-def _add_own_priors(w: Room, first: int, last: int, coupled: bool) -> None:
-    """Adds to `cost` what each lane's own priors add to the odds of these parts."""
+def _add_own_joint_priors(w: Room, first: int, last: int, coupled: bool) -> None:
+    """Adds to `cost` what each lane's own priors on hyperedges of several parts add to these parts' odds."""
     t, shots = w.tables, w.shots
     for lane in range(WIDTH):
         for at in range(shots.change_at[w.shot[lane]], shots.change_at[w.shot[lane] + 1]):
             h = shots.change_hyperedge[at]
+            if h < len(t.total):
+                continue
             for k in range(t.part_at[h], t.part_at[h + 1]):
                 if first <= t.part[k] < last:
                     more = shots.change_odds[at] - t.odds[h]
@@ -136,6 +138,28 @@ def _add_own_priors(w: Room, first: int, last: int, coupled: bool) -> None:
                         for j in range(t.part_at[h], t.part_at[h + 1]):
                             more *= w.ratio[t.part[j], lane] if j != k else 1.0
                     w.cost[t.part[k], lane] += more
+
+
+@routine
+def _take_own_priors(w: Room) -> None:
+    """Fills `own` and `total`."""
+    t, shots, parts, joint = w.tables, w.shots, len(w.tables.total), False
+    for group in range(t.groups):
+        first, last = parts_of(w, group)
+        for e in range(first, last):
+            w.own[e] = w.cost[e] = splat(0.0)
+    for lane in range(WIDTH):
+        for at in range(shots.change_at[w.shot[lane]], shots.change_at[w.shot[lane] + 1]):
+            h = shots.change_hyperedge[at]
+            w.own[min(h, parts), lane] = shots.change_odds[at] - t.odds[h]
+            joint |= h >= parts
+    w.state[JOINT] = joint
+    if joint:
+        _add_own_joint_priors(w, 0, parts, False)
+    for group in range(t.groups):
+        first, last = parts_of(w, group)
+        for e in range(first, last):
+            w.total[e] = maximum(w.own[e] + w.cost[e] + t.total[e], LEAST_ODDS)
 
 
 @routine
@@ -148,8 +172,9 @@ def couple(w: Room, group: int, fresh: bool) -> None:
     first, last = parts_of(w, group)
     if varied:
         for e in range(first, last):
-            w.cost[e] = splat(0.0)
-        _add_own_priors(w, first, last, True)
+            w.cost[e] = w.own[e]
+        if w.state[JOINT]:
+            _add_own_joint_priors(w, first, last, True)
     noise, wrap = w.state[NOISE], len(w.noise) - 1
     for e in range(first, last):
         odds = splat(t.lone[e])
@@ -175,15 +200,11 @@ def restart(w: Room, first_group: int) -> None:
     for lane in range(WIDTH):
         own |= (shots.change_at[w.shot[lane] + 1] > shots.change_at[w.shot[lane]]) << lane
     w.state[VARIED] = own
+    if own:
+        _take_own_priors(w)
     noise, wrap = w.state[NOISE], len(w.noise) - 1
     for group in range(t.groups):
         first, last = parts_of(w, group)
-        if own:
-            for e in range(first, last):
-                w.cost[e] = splat(t.total[e])
-            _add_own_priors(w, first, last, False)
-            for e in range(first, last):
-                w.total[e] = maximum(w.cost[e], LEAST_ODDS)
         for e in range(first, last if t.tangled else first):
             w.ratio[e] = splat(1.0)
         for e in range(first, last if group >= first_group else first):

@@ -18,8 +18,8 @@ BARRED = 1e4  # a cost that no path pays
 SECOND_KIND = 2e3
 MOST_CYCLES = 4096  # that one elimination keeps
 # Places in `Room.state`: the layers in scope, the row where the members' noise starts or -1 for none,
-# whether a lane has priors of its own, and how many doubts are listed.
-LOW, HIGH, NOISE, VARIED, DOUBTS = range(5)
+# the lanes with priors of their own, whether any is on several parts, and how many doubts are listed.
+LOW, HIGH, NOISE, VARIED, JOINT, DOUBTS = range(6)
 
 
 class Shots(Bundle):
@@ -61,6 +61,7 @@ class Room(Bundle):
     chosen: Ints  # masks, by part
     rival: Ints
     bar: Floats  # BARRED for a part that reaches out of scope, else 0
+    own: Vectors  # by part: what each lane's own priors add to its odds alone
     total: Vectors  # by part: `Tables.total`, with each lane's own priors
     weight: Vectors  # the prior, given the other halves
     belief: Vectors
@@ -126,11 +127,11 @@ def new_room(t: Tables, searches: Searches, noise: Array, sizes: Sizes) -> Room:
         shots=shots,
         pool=new_solutions(t.hyperedges, t.weight, sizes.classes, sizes.members),
         noise=noise,
-        state=5,
+        state=6,
         shot=WIDTH,
         mended=t.layers,
         **dict.fromkeys(("fired", "wrong"), detectors),
-        **dict.fromkeys(("chosen", "rival", "bar", "total", "weight", "belief", "ratio", "cost"), parts),
+        **dict.fromkeys(("chosen", "rival", "bar", "own", "total", "weight", "belief", "ratio", "cost"), parts),
         message=len(t.slot_part),
         scratch=2 * int(np.diff(t.slot_at).max(initial=1)),
         distance=int(np.diff(searches.node_at).max(initial=0)) + 1,

@@ -1,6 +1,6 @@
 """How much work the lanes do. Scores and thresholds are natural log odds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,16 @@ class Effort:
     spare: float = 1.0  # cycles that elimination lists, for each detector of a half
     tries: int = 0
     member_tries: int = 0
+    crowded: float = 0.0  # the share of detectors that fire, below which a weak code needs less
+
+    def suited(self, lightest: float, density: float) -> "Effort":
+        """A weak code with few events errs mostly on ties between a few errors, which no effort mends."""
+        last = self.stages[-1]
+        if density >= self.crowded or last.share * lightest - _ALLOWANCE >= last.threshold:
+            return self
+        share = max(density / self.crowded, 1 / 3)
+        stages = tuple(replace(stage, threshold=share * stage.threshold) for stage in self.stages)
+        return replace(self, stages=stages, members=8 * round(share * self.members / 8))
 
 
 def plan_of(rounds: Rounds, t: Tables) -> Plan:
