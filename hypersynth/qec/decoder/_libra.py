@@ -7,7 +7,6 @@ from threading import Lock
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, stack
-from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.decoder._presets import DECISIONS, Options, Preset
 from hypersynth.qec.lanes._crossings import find_searches
 from hypersynth.qec.lanes._engine import Answers, Engine
@@ -30,8 +29,8 @@ class Libra:
         if halves.edges and not searches:
             halves = wide_halves(model, "it has no observables, or too many to search for one by one")
         self.model, effort = halves.model, preset.edges if searches else preset.wide
-        if searches:
-            effort = effort.suited(min(search.lightest for search in searches), _density(model))
+        if options.members or options.ensemble_size:
+            effort = replace(effort, sparse_members=1)
         self._others: Ensemble | None = None
         self._count, self._gap, self._lock = 0, effort.matcher_gap, Lock()
         if options.members:  # beside them runs just the lane that finds a first rival
@@ -57,7 +56,8 @@ class Libra:
             one_layer=bool(options.members),
         )
         method = "shortest paths" if searches else "elimination"
-        lanes = f"up to {effort.members} members of" if effort.members else "none but the sieve:"
+        members = self.engine.effort.members
+        lanes = f"up to {members} members of" if members else "none but the sieve:"
         self.description = f"{lanes} belief propagation with {method}"
         if self._others:
             self.description = (
@@ -96,9 +96,3 @@ class Libra:
             found = [self._others.solve(number, syndromes) for number in range(self._count)]
         by_member = stack([from_ragged(each.indptr, each.indices, width) for each in found])
         return by_member[np.arange(by_member.shape[0]).reshape(self._count, -1).T.ravel()]
-
-
-def _density(model: Model) -> float:
-    """About the share of the detectors that a shot fires."""
-    sizes = np.diff(edge_vertices(model.graph).indptr)[: len(model.source)]
-    return float(model.probability[: len(sizes)] @ sizes / model.num_detectors)

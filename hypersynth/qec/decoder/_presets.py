@@ -29,7 +29,8 @@ _EDGES = Effort(
     confidence=0.85,
     lines=((0.35, 0.0), (0.72, 0.0)),
     spread=0.08,
-    crowded=0.055,
+    sparse_floor=0.38,
+    sparse_members=1 / 3,
 )
 # Longer propagation converges more often, but on the bicycle codes often wrongly.
 _WIDE = Effort(
@@ -45,6 +46,8 @@ _WIDE = Effort(
     spread=0.5,
     tries=3,
     member_tries=2,
+    sparse_share=0.75,
+    sparse_members=1 / 8,
 )
 PRESETS = {
     "fast": Preset(
@@ -73,7 +76,8 @@ PRESETS = {
             confidence=0.95,
             quiet=18,
             margin=4,
-            crowded=0,
+            sparse_floor=1,
+            sparse_members=1,
             matchers=8,
             matcher_gap=1.0,
         ),
@@ -88,6 +92,8 @@ PRESETS = {
             spare=1.5,
             tries=6,
             member_tries=4,
+            sparse_share=1,
+            sparse_members=1,
         ),
         exact_work=1 << 24,
     ),

@@ -78,7 +78,9 @@ class OwnPriors:
         of_error = np.full(len(p), -1, np.int32)
         of_error[error] = hyperedge
         starts = offsets(np.bincount(hyperedge, minlength=len(core.numbering.source)))
-        self._tables = _Errors(p, of_error, _rest(p, of_error), starts, error[np.argsort(hyperedge, kind="stable")])
+        self._tables = _Errors(
+            p, of_error, _rest(p, of_error), starts, error[np.argsort(hyperedge, kind="stable")]
+        )
 
     def verdict(self, packed: Array, table: Any, first_shot: int, soft: bool, solve: bool) -> Verdict:
         """Its solutions are rows of errors."""

@@ -78,21 +78,6 @@ class Engine:
             if searches
             else Elimination(spare=spare, tries=effort.tries, member_tries=effort.member_tries)
         )
-        ends = range(WIDTH, effort.members + WIDTH, WIDTH)
-        clear = [
-            effort.clear[min(end // 8, len(effort.clear)) - 1] if end >= 8 and decision else inf
-            for end in ends
-        ]
-        self.ensemble = Ensemble(
-            plan=plan_of(effort.rounds, t),
-            members=effort.members,
-            clear=clear,
-            passes=effort.stages[-1].passes,
-            sweeps=effort.sweeps,
-            decision=decision,
-            trust=effort.trust,
-            confidence=effort.confidence,
-        )
         rng = np.random.default_rng(seed)
         self._noise = rng.normal(size=(_NOISE_ROWS, WIDTH)) * np.linspace(*effort.sigmas, WIDTH)
         self._noise[:, 0] *= 0.5
@@ -118,6 +103,22 @@ class Engine:
                 find_checks(w, group)
 
         lightest = self.searches.lightest if searches else self._lightest_rivals()
+        self.effort = effort = effort.suited(lightest.min(), model.density)
+        ends = range(WIDTH, effort.members + WIDTH, WIDTH)
+        clear = [
+            effort.clear[min(end // 8, len(effort.clear)) - 1] if end >= 8 and decision else inf
+            for end in ends
+        ]
+        self.ensemble = Ensemble(
+            plan=plan_of(effort.rounds, t),
+            members=effort.members,
+            clear=clear,
+            passes=effort.stages[-1].passes,
+            sweeps=effort.sweeps,
+            decision=decision,
+            trust=effort.trust,
+            confidence=effort.confidence,
+        )
         self.stages = [self._stage(sifting, lightest, self._solved, False) for sifting in effort.stages[:-1]]
         self.stages.append(
             self._stage(effort.stages[-1], lightest, t.groups if longest > 1 else self._solved, True)

@@ -131,7 +131,9 @@ def new_room(t: Tables, searches: Searches, noise: Array, sizes: Sizes) -> Room:
         shot=WIDTH,
         mended=t.layers,
         **dict.fromkeys(("fired", "wrong"), detectors),
-        **dict.fromkeys(("chosen", "rival", "bar", "own", "total", "weight", "belief", "ratio", "cost"), parts),
+        **dict.fromkeys(
+            ("chosen", "rival", "bar", "own", "total", "weight", "belief", "ratio", "cost"), parts
+        ),
         message=len(t.slot_part),
         scratch=2 * int(np.diff(t.slot_at).max(initial=1)),
         distance=int(np.diff(searches.node_at).max(initial=0)) + 1,

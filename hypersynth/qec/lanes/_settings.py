@@ -59,16 +59,25 @@ class Effort:
     spare: float = 1.0  # cycles that elimination lists, for each detector of a half
     tries: int = 0
     member_tries: int = 0
-    crowded: float = 0.0  # the share of detectors that fire, below which a weak code needs less
+    # Where few detectors fire, propagation is more often right. These factors then apply, in full or in part.
+    sparse_share: float = 1.0  # on each stage's `share`
+    sparse_floor: float = 1.0  # in a weak code, on each stage's `threshold`
+    sparse_members: float = 1.0  # in a weak code
 
     def suited(self, lightest: float, density: float) -> "Effort":
-        """A weak code with few events errs mostly on ties between a few errors, which no effort mends."""
+        """A code is weak if its floor sets its threshold. With few events it errs mostly on ties, which no
+        effort mends. `density` is the share of the detectors that fire."""
         last = self.stages[-1]
-        if density >= self.crowded or last.share * lightest - _ALLOWANCE >= last.threshold:
-            return self
-        share = max(density / self.crowded, 1 / 3)
-        stages = tuple(replace(stage, threshold=share * stage.threshold) for stage in self.stages)
-        return replace(self, stages=stages, members=8 * round(share * self.members / 8))
+        share = float(np.interp(density, (0.05, 0.09), (self.sparse_share, 1)))
+        floor, members = (
+            float(np.interp(density, (0.022, 0.055), (factor, 1)))
+            if last.share * lightest - _ALLOWANCE < last.threshold
+            else 1
+            for factor in (self.sparse_floor, self.sparse_members)
+        )
+        stages = (replace(s, threshold=floor * s.threshold, share=share * s.share) for s in self.stages)
+        count = self.members if members == 1 else 8 * round(members * self.members / 8)
+        return replace(self, stages=tuple(stages), members=count)
 
 
 def plan_of(rounds: Rounds, t: Tables) -> Plan:

@@ -43,13 +43,13 @@ class MatchingGraph:
     """The graph that matchers are built on, whatever their weights.
 
     If `forced`, each side but the first of its component is one more node, so that setting those nodes
-    forces a class. Detectors from `open_from` on are boundary: the open end of a window in time.
+    forces a class.
     """
 
-    def __init__(self, split: EdgeSplit, *, forced: bool = False, open_from: int | None = None) -> None:
+    def __init__(self, split: EdgeSplit, *, forced: bool = False) -> None:
         self.split, weights = split, split.model.graph.weights
-        self.num_detectors = split.boundary if open_from is None else open_from
-        self._closed = split.closed(open_from)[: self.num_detectors]
+        self.num_detectors = split.boundary
+        self._closed = split.closed()
         self.num_nodes = self.num_detectors + (len(split.sides.rank) if forced and split.sides else 0)
         ends = np.where(split.ends < self.num_detectors, split.ends, self.num_nodes)
         self.side_flips = from_pairs(np.zeros(0), np.zeros(0), (len(weights), 0))
@@ -61,8 +61,7 @@ class MatchingGraph:
             self.side_flips = product(split.parts, own_side)
 
         # Of parallel edges, a lightest solution only ever needs the lightest.
-        edges = split.edges[ends[split.edges, 0] < self.num_nodes]
-        edges = edges[lightest_of_groups(weights[edges], *ends[edges].T)[0]]
+        edges = split.edges[lightest_of_groups(weights[split.edges], *ends[split.edges].T)[0]]
         present = np.zeros(len(weights))
         present[edges] = 1
         counts = np.diff(split.parts.indptr)
@@ -102,11 +101,11 @@ class MatchingGraph:
         ]
         return "".join(words) + f"\ndetector D{max(self.num_nodes - 1, 0)}"
 
-    def build(self, probability: Array, correlated: bool) -> pymatching.Matching:
+    def build(self, probability: Array) -> pymatching.Matching:
         # PyMatching's correlated mode refuses p > 0.5, and its weights must stay finite.
         chances = np.clip(probability[self._hyperedges], 1e-300, 0.4999)
         dem = stim.DetectorErrorModel(self._template % tuple(chances.tolist()))
-        matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=correlated)
+        matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
         # PyMatching scales the heaviest edge to 24 bits and keeps time in 32, so it hangs on a long path.
         # A heavier edge, on a node of its own, scales the others down.
         edges = self._tables.link_edge
@@ -139,36 +138,30 @@ class MatchingGraph:
 class Matcher:
     """Correlated matching, with each probability multiplied by a log-normal factor. Built on first use."""
 
-    def __init__(
-        self, graph: MatchingGraph, sigma: float = 0.0, seed: tuple[int, ...] = (0,), correlated: bool = True
-    ) -> None:
-        self.graph, self._sigma, self._seed, self._correlated = graph, sigma, seed, correlated
+    def __init__(self, graph: MatchingGraph, sigma: float = 0.0, seed: tuple[int, ...] = (0,)) -> None:
+        self.graph, self._sigma, self._seed = graph, sigma, seed
         self._matching: pymatching.Matching | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_matching": None}  # PyMatching does not pickle
 
-    def release(self) -> None:
-        """Frees PyMatching's memory. It is built again, the same, on next use."""
-        self._matching = None
-
     def __call__(self, targets: Array) -> Batch:
         """One solution for each row of bool[k, nodes]."""
         self.graph.check(targets)
-        nothing, correlated = np.zeros((0, 2), np.int64), self._correlated
+        nothing = np.zeros((0, 2), np.int64)
         busy = np.asarray(targets.any(axis=1))
         if not busy.any():
             return self.graph.join([nothing] * len(targets))
         if self._matching is None:
             p = self.graph.split.model.probability
             factors = np.random.default_rng(self._seed).lognormal(0, self._sigma, len(p))
-            self._matching = self.graph.build(p * factors, correlated)
+            self._matching = self.graph.build(p * factors)
         match = self._matching.decode_to_edges_array
         if spare := max(self._matching.num_detectors - targets.shape[1], 0):
             targets = np.pad(targets, ((0, 0), (0, spare)))
         shots = zip(targets.view(np.uint8), busy.tolist(), strict=True)
         return self.graph.join(
-            [match(shot, enable_correlations=correlated) if any_ else nothing for shot, any_ in shots]
+            [match(shot, enable_correlations=True) if any_ else nothing for shot, any_ in shots]
         )
 
 

@@ -124,15 +124,10 @@ class EdgeSplit:
         likely = mine[mine * total > _LIKELY * (p @ p)]
         return bool(mine.sum() > _MOST_UNUSABLE * total or likely.sum() > _MOST_LIKELY_UNUSABLE * total)
 
-    def closed(self, open_from: int | None = None) -> Batch:
-        """Detectors x components, for the components that no edge joins to a boundary.
-
-        Detectors from `open_from` on count as boundary.
-        """
-        limit = self.boundary if open_from is None else open_from
-        ends = self.ends[self.edges]
-        is_open = np.isin(self.component, self.component[ends[ends[:, 1] >= limit, 0]])
-        detectors = np.flatnonzero(~is_open[:limit])
+    def closed(self) -> Batch:
+        """Detectors x components, for the components that no edge joins to a boundary."""
+        outer = self.edges[self.sizes[self.edges] == 1]
+        detectors = np.flatnonzero(~np.isin(self.component, self.component[self.ends[outer, 0]]))
         return from_pairs(detectors, self.component[detectors], (self.boundary, self.boundary))
 
     @cached_property

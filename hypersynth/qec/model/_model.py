@@ -71,6 +71,12 @@ class Model:
         other.graph = Hypergraph.from_matrix(touched.T, weights=weights, observables=other.flips.T)
         return other
 
+    @property
+    def density(self) -> float:
+        """About the share of the detectors that a shot fires."""
+        sizes = np.diff(edge_vertices(self.graph).indptr)[: len(self.source)]
+        return float(self.probability[: len(sizes)] @ sizes / max(self.num_detectors, 1))
+
     def shots(self, packed: Array) -> Array:
         """The syndromes to solve, bool[k, detectors], for bit-packed detection events."""
         return unpack(packed ^ pack(self.expected_detectors[None]), self.num_detectors)

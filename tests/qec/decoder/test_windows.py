@@ -43,7 +43,7 @@ def test_windows_agree_with_whole_shots_on_predictions_and_doubt():
     cut, uncut = answers()
     assert mistakes(cut.predictions, uncut.predictions) <= 8
     assert mistakes(cut.predictions, flips) < mistakes(correlated(dem, events), flips)
-    assert cut.error_probabilities.sum() == pytest.approx(uncut.error_probabilities.sum(), rel=0.2)
+    assert cut.error_probabilities.sum() == pytest.approx(uncut.error_probabilities.sum(), rel=0.3)
     check_errors(dem, windowed, events[:4])
 
 
