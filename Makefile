@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo test test-oldest test-widths lint
 
 demo: .venv/.installed
 	$(BIN)/hypersynth demo
@@ -13,6 +13,11 @@ test: .venv/.installed-dev
 # The same tests on the lower bounds in pyproject.toml, with kernels cached apart from the newer numba's.
 test-oldest: .venv-oldest/.installed
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels $(MAKE) test BIN=.venv-oldest/bin --old-file=.venv/.installed-dev
+
+# The decoder's tests at each vector width, whichever this processor has, with every index checked.
+test-widths: .venv/.installed-dev
+	for width in 4 8 16; do HYPERSYNTH_WIDTH=$$width NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked \
+		$(BIN)/python -m pytest -n 2 tests/core/test_compiled.py tests/qec/lanes tests/qec/decoder || exit; done
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

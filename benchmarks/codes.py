@@ -43,8 +43,10 @@ PEERS = (
     ("color_superdense_z_d5_p0.002", "chromobius", 50_000),
     ("color_superdense_z_d7_p0.002", "chromobius", 30_000),
     ("color_superdense_z_d5_p0.002", "bplsd", 5000),
-    ("bicycle_72_12_6_z_p0.002", "relay", 10_000),
-    ("bicycle_144_12_12_z_p0.002", "relay", 10_000),
+    ("bicycle_72_12_6_z_p0.002", "relay1", 20_000),
+    ("bicycle_72_12_6_z_p0.002", "relay5", 10_000),
+    ("bicycle_144_12_12_z_p0.002", "relay1", 20_000),
+    ("bicycle_144_12_12_z_p0.002", "relay5", 10_000),
 )
 
 
@@ -121,7 +123,7 @@ def peers(word: str = "") -> list[bool]:
             us = in_turns({"default": ours, "peer": theirs}, events[: count // 16])
             record("codes", f"{peer} {name}", row | us)
             met.append(check(f"{name}, errors against {peer}", row["ours"], at_most=row["theirs"] - 1))
-            if peer == "relay":
+            if peer.startswith("relay"):
                 met.append(check(f"{name}, time {us}", us["default"] / us["peer"], at_most=1))
     return met
 

@@ -83,11 +83,15 @@ def beside_matching(
     }
 
 
-def run_release(name: str, count: int, path: Path) -> None:
+def release_python() -> str:
     python = os.environ.get("HYPERSYNTH_RELEASE")
     if not python:
         raise SystemExit("Set HYPERSYNTH_RELEASE to the python of an environment with version 0.1.0.")
-    model = model_named(name)
+    return python
+
+
+def run_release(name: str, count: int, path: Path) -> None:
+    python, model = release_python(), model_named(name)
     with tempfile.TemporaryDirectory() as folder:
         files = (
             Path(folder) / f"model.{'stim' if isinstance(model, stim.Circuit) else 'dem'}",
@@ -155,13 +159,6 @@ def run_parts(*parts: Callable[..., list[bool]]) -> None:
             raise SystemExit(f"The parts are {', '.join(named)}.")
         met += named[part](*word)
     sys.exit(not all(met))
-
-
-def timed(decode: Decode, events: np.ndarray) -> tuple[np.ndarray, float]:
-    """The predictions, and processor seconds per shot. A first call builds whatever is built late."""
-    decode(events[: len(events) // 5])
-    start = time.process_time()
-    return decode(events), (time.process_time() - start) / len(events)
 
 
 def compare(label: str, ours: np.ndarray, theirs: np.ndarray, flips: np.ndarray) -> dict[str, Any]:

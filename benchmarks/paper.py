@@ -22,6 +22,7 @@ from hypersynth.qec.model._edges import EdgeSplit
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model
 from hypersynth.qec.shots._shots import unpack
+from hypersynth.qec.sweeps._jobs import CORRELATED
 from hypersynth.qec.sweeps._journal import read_stats
 from hypersynth.qec.sweeps._series import gather_points
 from hypersynth.runtime._output import whole_file
@@ -45,6 +46,9 @@ SHORT = {
     (9, 30): 1000,
     (11, 30): 200,
 }
+# The default decoder is quick enough for more. It runs on its own, from the start of the same shots.
+DEFAULT = SHORT | dict.fromkeys([(7, 10), (7, 100), (7, 250), (11, 30)], 1000) | {(13, 30): 150}
+BASELINE = {(13, 30): 200}
 
 
 class Resplit(sinter.Decoder, sinter.CompiledDecoder):
@@ -66,7 +70,16 @@ class Resplit(sinter.Decoder, sinter.CompiledDecoder):
 
 def decoders_for(rounds: int, *, full: bool) -> Sequence[str]:
     """The short grid varies the size of the ensemble at 30 rounds only."""
-    return (*PUBLISHED, RESPLIT, "libra") if full or rounds == 30 else HEADLINE
+    return (*PUBLISHED, RESPLIT) if full or rounds == 30 else HEADLINE[:-1]
+
+
+def points(full: bool) -> list[tuple[tuple[int, int], int, Sequence[str]]]:
+    """Each circuit, the failures wanted, and the decoders that run together."""
+    return [
+        *((at, n, decoders_for(at[1], full=full)) for at, n in (FULL if full else SHORT).items()),
+        *((at, n, ["libra"]) for at, n in (FULL if full else DEFAULT).items()),
+        *((at, n, [CORRELATED]) for at, n in BASELINE.items()),
+    ]
 
 
 def run(args: argparse.Namespace) -> None:
@@ -80,7 +93,9 @@ def run(args: argparse.Namespace) -> None:
             from hypersynth.qec.sweeps._cluster import connect
 
             client = stack.enter_context(connect(args.scheduler))
-        for (distance, rounds), failures in (FULL if args.full else SHORT).items():
+        for (distance, rounds), failures, names in points(args.full):
+            if not (decoders := [name for name in names if name not in args.without]):
+                continue
             if distance not in (args.distances or [distance]) or rounds not in (args.rounds or [rounds]):
                 continue
             task = sinter.Task(
@@ -90,7 +105,7 @@ def run(args: argparse.Namespace) -> None:
             )
             collect(
                 [task],
-                decoders=[name for name in decoders_for(rounds, full=args.full) if name not in args.without],
+                decoders=decoders,
                 max_errors=args.failures or failures,
                 save_resume_filepath=JOURNAL,
                 seed=args.seed,
@@ -107,15 +122,13 @@ def redraw(args: argparse.Namespace) -> None:
         totals.sort(key=lambda row: (row.json_metadata["d"], row.json_metadata["r"]))
         with whole_file(TOTALS) as file:
             print(sinter.CSV_HEADER, *(row.to_csv_line() for row in totals), sep="\n", file=file)
-    points = gather_points(read_stats(TOTALS))
-    found = {(point.metadata["d"], point.metadata["r"]): point.stats for point in points}
-    for (distance, rounds), wanted in SHORT.items():
-        stats = found.get((distance, rounds), {})
-        paper = [name for name in decoders_for(rounds, full=False) if name in PUBLISHED]
-        for preset, names in (("paper", paper), ("default", ["libra"])):
-            fewest = min(stats[name].errors if name in stats else 0 for name in names)
-            check(f"failures of {preset} at d={distance}, {rounds} rounds", fewest, at_least=wanted)
-    draw(points)
+    gathered = gather_points(read_stats(TOTALS))
+    found = {(point.metadata["d"], point.metadata["r"]): point.stats for point in gathered}
+    for at, wanted, names in points(False):
+        stats = found.get(at, {})
+        fewest = min(stats[name].errors if name in stats else 0 for name in names)
+        check(f"fewest failures of {names[-1]} and its group at (d, rounds) = {at}", fewest, at_least=wanted)
+    draw(gathered)
 
 
 def main() -> None:

@@ -1,12 +1,6 @@
-"""Other people's decoders, and a cache of what they predict on seeded shots.
-
-    python benchmarks/peers.py [CIRCUIT ...]
-
-fills the cache. Each run has a budget of processor time, and resumes where it stopped.
-"""
+"""Other people's decoders, and a cache of what the slow ones predict. Each run resumes where it stopped."""
 
 import math
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,34 +12,30 @@ import scipy.sparse
 import stim
 from harness import CACHE, data_folder
 
+from hypersynth.qec.model._halves import Halves, find_halves
+from hypersynth.qec.model._mechanisms import Mechanisms
+from hypersynth.qec.model._model import Model
+
 Decode = Callable[[np.ndarray], np.ndarray]  # bit-packed shots -> bit-packed predictions
 
 SEED = 20_240_822  # for reported figures only: nothing is tuned on these shots
 LONG_BEAM = "tesseract-long-beam"
-SPARSIFIED = "tesseract-long-beam-sparsify-color-code-like"
 FASTEST = "tesseract-short-beam-sparsify-surface-code-like"
 
-# `bplsd` made the fewest errors of three parallel settings on the d=5 colour code (51, 65 and 122 in 2,000).
-# The serial schedule and BP-OSD took 8 to 35 times as long. `bplsd-0` serves only to find hard shots.
-LSD_OPTIONS = {
-    "bplsd": {"ms_scaling_factor": 0.4, "lsd_method": "lsd_cs", "lsd_order": 10},
-    "bplsd-0": {"ms_scaling_factor": 0.25},
+# These made the fewest errors of three parallel settings on the d=5 colour code (51, 65 and 122 in 2,000).
+# The serial schedule and BP-OSD took 8 to 35 times as long.
+_LSD = {"ms_scaling_factor": 0.4, "lsd_method": "lsd_cs", "lsd_order": 10}
+# From the example for the gross code in relay-bp's README. Relay-BP-5 (arXiv 2506.01779) finds five.
+_RELAY = {
+    "gamma0": 0.1,
+    "pre_iter": 80,
+    "num_sets": 60,
+    "set_max_iter": 60,
+    "gamma_dist_interval": (-0.24, 0.66),
 }
 
 # Shots sampled, and the seconds that the long beam gets for the hard ones among them.
 SURFACE = {"surface_z_d5_p0.002": (400_000, 170), "surface_z_d7_p0.002": (600_000, 480)}
-
-# The peer whose disagreement with BP-LSD marks a hard shot, and the seconds for BP-LSD and the long beam.
-# Tesseract gets at most an hour for a circuit, its sparsified form and its timing included.
-OTHER_CODES = {
-    "color_superdense_z_d5_p0.002": ("chromobius", 45, 150),
-    "transversal_cx_z_d5_p0.002": ("bplsd-0", 35, 130),
-    "color_midout_z_d5_p0.002": ("chromobius", 40, 130),
-    "color_superdense_z_d7_p0.002": ("chromobius", 50, 3000),
-    "bicycle_72_12_6_z_p0.002": ("bplsd-0", 50, 3200),
-}
-# Where the long beam finishes few shots, the seconds for its sparsified form, about ten times as fast.
-SPARSIFIED_SECONDS = {"color_superdense_z_d7_p0.002": 480, "bicycle_72_12_6_z_p0.002": 240}
 
 
 @dataclass(frozen=True)
@@ -68,7 +58,7 @@ def load_circuit(name: str) -> stim.Circuit:
 
 
 def build(peer: str, circuit: stim.Circuit) -> Decode:
-    """`correlated`, `chromobius`, `bplsd`, `bplsd-0`, or one of Tesseract's own sinter presets."""
+    """`correlated`, `chromobius`, `bplsd`, `relay1`, `relay5`, or one of Tesseract's own sinter presets."""
     if peer == "correlated":
         return correlated(circuit.detector_error_model(decompose_errors=True))
     dem = circuit.detector_error_model()
@@ -76,8 +66,10 @@ def build(peer: str, circuit: stim.Circuit) -> Decode:
         import chromobius
 
         return chromobius.compile_decoder_for_dem(dem).predict_obs_flips_from_dets_bit_packed
-    if peer in LSD_OPTIONS:
-        return _ldpc(peer, dem)
+    if peer == "bplsd":
+        return _bplsd(dem)
+    if peer.startswith("relay"):
+        return _relay(dem, int(peer.removeprefix("relay")))
     import tesseract_decoder
 
     compiled = tesseract_decoder.make_tesseract_sinter_decoders_dict()[peer].compile_decoder_for_dem(dem=dem)
@@ -91,22 +83,59 @@ def correlated(dem: stim.DetectorErrorModel) -> Decode:
     )
 
 
-def _ldpc(peer: str, dem: stim.DetectorErrorModel) -> Decode:
-    import ldpc
+def _matrices(dem: stim.DetectorErrorModel) -> tuple[scipy.sparse.csr_matrix, np.ndarray, np.ndarray]:
+    """Checks, observables and probabilities."""
     from ldpc.ckt_noise.dem_matrices import detector_error_model_to_check_matrices
 
-    matrices = detector_error_model_to_check_matrices(dem, allow_undecomposed_hyperedges=True)
-    checks, observables = scipy.sparse.csr_matrix(matrices.check_matrix), matrices.observables_matrix
-    decoder = ldpc.BpLsdDecoder(
-        checks, error_channel=list(matrices.priors), bp_method="minimum_sum", max_iter=10, **LSD_OPTIONS[peer]
-    )
+    found = detector_error_model_to_check_matrices(dem, allow_undecomposed_hyperedges=True)
+    return scipy.sparse.csr_matrix(found.check_matrix), found.observables_matrix.toarray(), found.priors
+
+
+def _by_errors(find: Callable[[np.ndarray], np.ndarray], observables: np.ndarray, detectors: int) -> Decode:
+    flipped = scipy.sparse.csr_array(observables.T.astype(np.uint8))
 
     def decode(events: np.ndarray) -> np.ndarray:
-        syndromes = np.unpackbits(events, axis=1, count=dem.num_detectors, bitorder="little")
-        flips = [observables @ decoder.decode(syndrome).astype(np.int64) % 2 for syndrome in syndromes]
-        return np.packbits(np.array(flips, dtype=bool), axis=1, bitorder="little")
+        errors = find(np.unpackbits(events, axis=1, count=detectors, bitorder="little"))
+        return np.packbits(np.asarray(errors, np.uint8) @ flipped % 2, axis=1, bitorder="little")
 
     return decode
+
+
+def _bplsd(dem: stim.DetectorErrorModel) -> Decode:
+    import ldpc
+
+    checks, observables, p = _matrices(dem)
+    decoder = ldpc.BpLsdDecoder(checks, error_channel=list(p), bp_method="minimum_sum", max_iter=10, **_LSD)
+    return _by_errors(lambda shots: [decoder.decode(s).copy() for s in shots], observables, dem.num_detectors)
+
+
+def _relay(dem: stim.DetectorErrorModel, solutions: int) -> Decode:
+    """As in its authors' example, it gets just the detectors of the observables' basis."""
+    import relay_bp
+
+    halves = find_halves(Model(Mechanisms.of(dem)))
+    kept = halves.component == halves.component[halves.model.graph.incidence @ _flipping_parts(halves) > 0][0]
+    number, half = np.cumsum(kept) - 1, stim.DetectorErrorModel()
+    for line in dem.flattened():
+        if line.type == "error":
+            targets = [
+                t if t.is_logical_observable_id() else stim.target_relative_detector_id(number[t.val])
+                for t in line.targets_copy()
+                if t.is_logical_observable_id() or kept[t.val]
+            ]
+            if targets:
+                half.append("error", line.args_copy(), targets)
+    checks, observables, p = _matrices(half)
+    decoder = relay_bp.RelayDecoderF32(checks, error_priors=p, stop_nconv=solutions, **_RELAY)
+    return _by_errors(
+        lambda shots: decoder.decode_batch(np.ascontiguousarray(shots[:, kept])),
+        observables,
+        dem.num_detectors,
+    )
+
+
+def _flipping_parts(halves: Halves) -> np.ndarray:
+    return 1.0 * (halves.parts.diagonal() & (np.diff(halves.model.flips.indptr) > 0))
 
 
 def wrong(predictions: np.ndarray, flips: np.ndarray) -> np.ndarray:
@@ -145,10 +174,6 @@ def _cached_shots(name: str, kind: str, make: Callable[[], Shots]) -> Shots:
         _save(path, **vars(make()))
     with np.load(path) as saved:
         return Shots(saved["events"], saved["flips"], int(saved["drawn"]))
-
-
-def all_shots(name: str) -> Shots:
-    return _cached_shots(name, "all", lambda: sample(load_circuit(name), 20_000))
 
 
 def _perturbed(dem: stim.DetectorErrorModel, rng: np.random.Generator) -> stim.DetectorErrorModel:
@@ -197,35 +222,3 @@ def run(name: str, kind: str, shots: Shots, peer: str, *, seconds: float) -> Run
         spent += time.process_time() - start
         _save(path, predictions=predictions, seconds=spent)
     return Run(predictions, spent)
-
-
-def quick_peers(name: str) -> dict[str, Run]:
-    """BP-LSD and a second decoder, on the start of `all_shots`."""
-    second, seconds, _ = OTHER_CODES[name]
-    return {peer: run(name, "all", all_shots(name), peer, seconds=seconds) for peer in ("bplsd", second)}
-
-
-def long_beam_on_hard_shots(name: str) -> tuple[Shots, Run]:
-    """Hard shots are those on which quick peers disagree: neither the truth nor our decoder has a say."""
-    if name in SURFACE:
-        shots, seconds = hard_surface_shots(name), SURFACE[name][1]
-    else:
-        answers = [each.predictions for each in quick_peers(name).values()]
-        shots = _cached_shots(name, "hard", lambda: _where_they_differ(all_shots(name), answers))
-        seconds = OTHER_CODES[name][2]
-    return shots, run(name, "hard", shots, LONG_BEAM, seconds=seconds)
-
-
-def main() -> None:
-    for name in sys.argv[1:] or [*SURFACE, *OTHER_CODES]:
-        shots, answers = long_beam_on_hard_shots(name)
-        print(
-            f"{name}: {len(shots.events)} hard shots in {shots.drawn}; the long beam decoded "
-            f"{len(answers.predictions)} in {answers.seconds:.0f} s, "
-            f"{wrong(answers.predictions, shots.flips).sum()} wrongly",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main()

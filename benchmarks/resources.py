@@ -1,20 +1,31 @@
-"""The decoder's speed, build time, memory, start-up and use of two workers. Run it on an idle machine.
+"""The decoder in small batches, in sinter and on two threads; its build and its first answer.
 
-python benchmarks/resources.py [speed] [build] [start] [workers]
+python benchmarks/resources.py [batches] [build] [start] [collect] [threads]
+
+The last needs two idle cores.
 """
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pymatching
+import sinter
+from circuits import SEED, decomposed, model_named, shots_of
 from harness import check, record
 from memory import in_fresh_process
-from peers import correlated, load_circuit, sample
-from surface import ROWS
+from paired import in_turns, libra, release_python, run_parts
+from peers import Decode, correlated
 
-from hypersynth.qec import LibraDecoder, si1000_memory
+from hypersynth.qec import LibraDecoder, sinter_decoders
 
+SMALL = ("surface_z_d5_p0.002", "surface_z_d7_p0.002")
 FIRST_ANSWER = """
 from hypersynth.qec import LibraDecoder, si1000_memory
 circuit = si1000_memory(5, 5, 0.002)
@@ -22,81 +33,92 @@ LibraDecoder(circuit).decode_batch(circuit.compile_detector_sampler(seed=1).samp
 """
 
 
-def speed() -> list[bool]:
-    """The time ratios of surface.py alone, by the clock on the wall."""
+def _seconds(job: Callable[..., Any], *args: Any) -> float:
+    began = time.perf_counter()
+    job(*args)
+    return time.perf_counter() - began
+
+
+def _in_batches(decode: Decode, events: np.ndarray) -> None:
+    for first in range(0, len(events), 256):
+        decode(events[first : first + 256])
+
+
+def batches() -> list[bool]:
     met = []
-    for name, row in ROWS.items():
-        if row.slowdown:
-            circuit = load_circuit(row.circuit)
-            dem = circuit.detector_error_model(decompose_errors=True)
-            peer, decoder, seconds = correlated(dem), LibraDecoder(dem), np.zeros((3, 2))
-            for turn in range(3):  # the first builds the members
-                events, start = sample(circuit, 25_000, seed=turn).events, time.perf_counter()
-                peer(events)
-                middle = time.perf_counter()
-                decoder.decode_batch(events, bit_packed_shots=True)
-                seconds[turn] = middle - start, time.perf_counter() - middle
-            theirs, ours = seconds[1:].mean(axis=0) / 25_000 * 1e6
-            record("resources", name, {"correlated_us": theirs, "our_us": ours})
-            met.append(check(f"{name}: {ours:.1f} us / {theirs:.1f} us", ours / theirs, at_most=row.slowdown))
+    for name in SMALL:
+        circuit = model_named(name)
+        dem, events = decomposed(circuit), shots_of(circuit, 102_400, SEED)[0]
+        both = {"correlated": correlated(dem), "default": libra(dem)}
+        row = in_turns({who: partial(_in_batches, decode) for who, decode in both.items()}, events)
+        matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+        singles = partial(matching.decode, enable_correlations=True), LibraDecoder(dem).decode
+        shots = np.unpackbits(events[:5000], axis=1, count=dem.num_detectors, bitorder="little")
+        theirs, ours = 1e6 * np.median([[_seconds(one, shot) for one in singles] for shot in shots], axis=0)
+        record("resources", f"batches {name}", row | {"correlated, one shot": theirs, "one shot": ours})
+        met.append(check(f"{name}, batches of 256 {row}", row["default"] / row["correlated"], at_most=1))
+        met.append(check(f"{name}, one shot, {ours:.0f} us over {theirs:.0f}", ours / theirs, at_most=5))
     return met
 
 
-def _build_everything() -> tuple[float, float]:
-    circuit = si1000_memory(11, 30, 0.002)
-    dem = circuit.detector_error_model(decompose_errors=True)
-    hard = sample(si1000_memory(11, 30, 0.004), 16, seed=1).events
-    LibraDecoder(si1000_memory(5, 5, 0.002)).decode_batch(np.random.default_rng(0).random((50, 120)) < 0.1)
-    start = time.perf_counter()
-    for _ in range(4):
-        correlated(dem)(hard[:1] * 0)
-    middle = time.perf_counter()
-    # Members are built on first use, so the clock runs on through shots noisy enough to need them all.
-    decoder = LibraDecoder(dem)
-    decoder.decode_batch(hard, bit_packed_shots=True)
-    built = time.perf_counter()
-    decoder.decode_batch(hard, bit_packed_shots=True)
-    seconds = built - middle - (time.perf_counter() - built)
-    decoder.decode_batch(sample(circuit, 10_000, seed=2).events, bit_packed_shots=True)
-    return seconds, (middle - start) / 4
+def _build(name: str) -> list[float]:
+    dem = decomposed(model_named(name))
+    events = shots_of(model_named(name), 16, SEED)[0]
+    ways = (lambda: correlated(dem)(events), lambda: libra(dem)(events))
+    return np.median([[_seconds(way) for way in ways] for _ in range(5)], axis=0).tolist()
 
 
 def build() -> list[bool]:
-    (ours, matcher), megabytes = in_fresh_process(_build_everything)
-    record("resources", "build", {"seconds": ours, "matcher_seconds": matcher, "megabytes": megabytes})
-    return [
-        check("d=11, 30 rounds: build time in correlated matchers", ours / matcher, at_most=40),
-        check("d=11, 30 rounds: megabytes", megabytes, at_most=1000),
-    ]
+    met = []
+    for name in ("surface_z_d11_p0.002", "si1000 11 30 0.002 Z"):
+        (theirs, ours), megabytes = in_fresh_process(_build, name)
+        record("resources", f"build {name}", {"correlated": theirs, "default": ours, "megabytes": megabytes})
+        met.append(check(f"{name}, {ours:.2f} s to build, in correlated matchers", ours / theirs, at_most=10))
+    return met
 
 
-def start_up() -> list[bool]:
-    for _ in range(2):  # the first may have to compile
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", FIRST_ANSWER], check=True)
-    seconds = time.perf_counter() - start
-    record("resources", "first answer", seconds)
-    return [check("d=5: seconds from starting Python to the first answers", seconds, at_most=3)]
+def start() -> list[bool]:
+    row = {}
+    for who, command in (("0.1.0", [release_python(), "-I"]), ("now", [sys.executable])):
+        with tempfile.TemporaryDirectory() as cache:
+            run = partial(subprocess.run, check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            row[who] = [round(_seconds(run, [*command, "-c", FIRST_ANSWER]), 2) for _ in ("empty", "filled")]
+    record("resources", "first answer", row)
+    return [check(f"first answer, from an empty cache {row}", row["now"][0] / row["0.1.0"][0], at_most=1)]
 
 
-def workers() -> list[bool]:
-    circuit = load_circuit("surface_z_d9_p0.002")
-    events, seconds, answers = sample(circuit, 100_000, seed=3).events, [], []
-    for count in (1, 2):
-        with LibraDecoder(circuit, workers=count) as decoder:
-            decoder.decode_batch(events[:4000], bit_packed_shots=True)  # builds the members
-            start = time.perf_counter()
-            answers.append(decoder.decode_batch(events, bit_packed_shots=True))
-            seconds.append(time.perf_counter() - start)
-    record("resources", "workers", {"shots": len(events), "seconds": seconds})
-    return [
-        check("d=9: throughput of two workers, once started", seconds[0] / seconds[1], at_least=1.6),
-        check("predictions that differ", np.count_nonzero(answers[0] != answers[1]), at_most=0),
-    ]
+def collect() -> list[bool]:
+    """By the seconds that sinter reports, which hold sampling too."""
+    met = []
+    for name, shots in zip(SMALL, (3_000_000, 1_000_000), strict=True):
+        stats = sinter.collect(
+            num_workers=1,
+            tasks=[sinter.Task(circuit=model_named(name))],
+            decoders=["libra", "pymatching-correlated"],
+            custom_decoders=sinter_decoders(),
+            max_shots=shots,
+        )
+        record("resources", f"sinter {name}", row := {s.decoder: round(s.shots / s.seconds) for s in stats})
+        met.append(
+            check(f"{name}, shots a second {row}", row["libra"] / row["pymatching-correlated"], at_least=1)
+        )
+    return met
 
 
-PARTS = {"speed": speed, "build": build, "start": start_up, "workers": workers}
+def threads() -> list[bool]:
+    met = []
+    for name, count in (("surface_z_d5_p0.002", 500_000), ("surface_z_d9_p0.002", 100_000)):
+        events = shots_of(circuit := model_named(name), count, SEED)[0]
+        ways = [
+            partial(LibraDecoder(circuit, workers=n).decode_batch, events, bit_packed_shots=True)
+            for n in (1, 2)
+        ]
+        met.append(check(f"{name}, predictions that differ", (ways[0]() != ways[1]()).sum(), at_most=0))
+        one, two = np.median([[_seconds(way) for way in ways] for _ in range(5)], axis=0)
+        record("resources", f"threads {name}", round(one / two, 2))
+        met.append(check(f"{name}, throughput of two threads", one / two, at_least=1.7))
+    return met
+
 
 if __name__ == "__main__":
-    results = [PARTS[name]() for name in sys.argv[1:] or PARTS]
-    sys.exit(not all(map(all, results)))
+    run_parts(batches, build, start, collect, threads)

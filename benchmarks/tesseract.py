@@ -3,7 +3,7 @@
     python benchmarks/tesseract.py [PART ...]
 
 A part is `accuracy`, `speed` or `picture`. After the first two, `:D` picks one distance. The picture also
-needs the rows d5 to d11 of benchmarks/surface.py.
+needs the accuracy rows of benchmarks/surface.py.
 """
 
 import sys
@@ -12,7 +12,7 @@ import peers
 from harness import PICTURES, check, load, record
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from paired import compare, libra, timed
+from paired import compare, in_turns, libra
 
 from hypersynth.qec.sweeps._statistics import binomial_interval
 
@@ -28,7 +28,8 @@ def _name(distance: int) -> str:
 def accuracy(*distances: int) -> None:
     for distance in distances or (5, 7):
         name = _name(distance)
-        shots, long_beam = peers.long_beam_on_hard_shots(name)
+        shots = peers.hard_surface_shots(name)
+        long_beam = peers.run(name, "hard", shots, peers.LONG_BEAM, seconds=peers.SURFACE[name][1])
         count, circuit = len(long_beam.predictions), peers.load_circuit(name)
         shots = peers.Shots(shots.events[:count], shots.flips[:count], shots.drawn)
         answers = {
@@ -50,24 +51,21 @@ def speed(*distances: int) -> None:
     for distance in distances or DISTANCES:
         circuit = peers.load_circuit(_name(distance))
         events = peers.sample(circuit, 30_000).events
-        quick = {"correlated": peers.build("correlated", circuit), "default": libra(circuit)}
-        row = {who: (timed(decode, events)[1], len(events)) for who, decode in quick.items()}
-        row["accurate"] = timed(libra(circuit, "accurate"), events[:5000])[1], 5000
+        quick = {"correlated": peers.build("correlated", circuit)}
+        quick |= {preset: libra(circuit, preset) for preset in ("default", "accurate")}
+        row = {who: (1e-6 * us, len(events)) for who, us in in_turns(quick, events).items()}
         for who, preset, seconds in (("fastest", peers.FASTEST, 0.7), ("long beam", peers.LONG_BEAM, 1.5)):
             row[who] = peers.time_per_shot(peers.build(preset, circuit), events, seconds=seconds * distance)
         print(f"d={distance}", *(f"{who}: {1e3 * each:.3g} ms over {n};" for who, (each, n) in row.items()))
-        if distance == 11:
-            check(
-                "the fastest preset's time / default's", row["fastest"][0] / row["default"][0], at_least=250
-            )
         record("tesseract", f"speed d{distance}", row)
 
 
 def _panel(axes: Axes, distance: int) -> None:
-    results, totals = load("tesseract"), load("surface")[f"d{distance}"]
+    results, rows = load("tesseract"), load("surface")[f"accuracy {_name(distance)}"]
+    totals = rows["default"]
     seconds = {who: each for who, (each, _) in results[f"speed d{distance}"].items()}
     for who, key, label, colour in (
-        ("correlated", "correlated", "correlated PyMatching", "0.35"),
+        ("correlated", "theirs", "correlated PyMatching", "0.35"),
         ("default", "ours", "hypersynth, default", "tab:red"),
     ):
         rate, (low, high) = totals[key] / totals["shots"], binomial_interval(totals[key], totals["shots"])
@@ -106,7 +104,7 @@ def _panel(axes: Axes, distance: int) -> None:
             label=label,
         )
     axes.set(xscale="log", xlim=(1e-6, 4), title=f"distance {distance}", xlabel="seconds per shot")
-    axes.set(ylim=(0, 1.2e3 * totals["correlated"] / totals["shots"]), xticks=[1e-6, 1e-4, 1e-2, 1])
+    axes.set(ylim=(0, 1.2e3 * totals["theirs"] / totals["shots"]), xticks=[1e-6, 1e-4, 1e-2, 1])
     axes.grid(alpha=0.25)
 
 

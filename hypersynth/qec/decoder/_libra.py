@@ -8,10 +8,10 @@ import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, stack
 from hypersynth.qec.decoder._presets import DECISIONS, Options, Preset
+from hypersynth.qec.decoder._tracing import trace_shot
 from hypersynth.qec.lanes._crossings import find_searches
 from hypersynth.qec.lanes._engine import Answers, Engine
 from hypersynth.qec.lanes._tables import Extent
-from hypersynth.qec.lanes._tracing import trace_shot
 from hypersynth.qec.members._ensemble import Ensemble, UserEnsemble
 from hypersynth.qec.members._matching_ensemble import MatchingEnsemble
 from hypersynth.qec.members._verdict import Trace

@@ -128,9 +128,7 @@ class ShotsInWindows:
         self.stop = sum(layer.size for layer in self._layers)
         self.window = windowed.window(self._layers, self.stop == windowed.timeline.num_detectors)
         self.flips = np.tile(windowed.unseen.expected_observables, (shots, 1)).view(np.uint8)
-        self.carried = np.zeros(
-            (shots, 0), bool
-        )  # the events from `start` to `taken` that are still unexplained
+        self.carried = np.zeros((shots, 0), bool)  # the unexplained events from `start` to `taken`
 
     def advance(
         self, events: Array, priors: Batch | None = None, soft: bool = False, solve: bool = False

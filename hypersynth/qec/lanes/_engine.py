@@ -25,7 +25,7 @@ from hypersynth.runtime._simd import WIDTH
 _NOISE_ROWS = 1024
 _BYTES_AT_ONCE = 1 << 20  # of a chunk's events and solutions, which then stay in cache
 _MOST_SHOTS = 4096
-_CALIBRATION_WORK = 400_000_000  # slots times lanes, of the sieve and of the ensembles: a few seconds
+_CALIBRATION_WORK = 200_000_000  # slots times lanes, of the sieve and of the ensembles: a few seconds
 _MOST_CALIBRATION_SHOTS = 100_000
 
 
@@ -207,7 +207,7 @@ class Engine:
         """A window's errors cannot be told from those that the next would mend, so it is not fitted."""
         lines, w, rows = np.array(self.effort.lines), self.borrow(), []
         lanes = _CALIBRATION_WORK // (1 + len(self.tables.slot_part))
-        count, step = min(lanes // 2, _MOST_CALIBRATION_SHOTS), min(self.chunk, 256)
+        count, step = min(lanes, _MOST_CALIBRATION_SHOTS), min(self.chunk, 256)
         if count and not self._is_window and self.model.num_observables:
             packed, flips = drawn_shots(self.model, count, self._seed)
             for start in range(0, count, step):

@@ -131,9 +131,7 @@ def _rank(w: Room, ensemble: Ensemble, first: int, favoured: int, favour: float)
         elif slot_won(pool, pool.key[member], pool.total[member]) >= 0:
             toggle(pool, member, 0, slot_won(pool, pool.key[member], pool.total[member]))
     best, lead = 0, math.inf
-    for turn in range(
-        2
-    ):  # first the classes share their improvements, so that they differ only where they must
+    for turn in range(2):  # first the classes share improvements, so that they differ only where they must
         lightest = math.inf
         for slot in range(pool.classes):
             lightest = min(lightest, pool.total[slot])

@@ -15,9 +15,8 @@ def trace_shot(engine: Engine, packed: Array, extras: Batch | None, trace: Trace
     engine.load(w, packed, None, extras)
     list(engine.doubts(w, 1))
     trace.base = engine.solutions(w, 1)
-    for count in engine.doubts(
-        w, 1
-    ):  # again, since that solved the passive half, which the ensemble would see
+    # Sifted again, since that solved the passive half, which the ensemble would see.
+    for count in engine.doubts(w, 1):
         starts = np.flatnonzero(run_starts(*w.shots.doubts[: 4 * count].reshape(-1, 4).T[:3])).tolist()
         for start, stop in zip(starts, [*starts[1:], count], strict=True):
             settle(w, engine.ensemble, engine.wide, start, stop)
