@@ -30,6 +30,7 @@ CIRCUITS = {
 # The most of correlated matching's time.
 OTHERS = {
     "repetition 25 0.01": 1.5,
+    "repetition 25 0.03": 1.5,
     "repetition 25 0.04": 1.5,
     "erasure 7 0.1 0": 3,
     "erasure 7 0.05 0.003": 3,

@@ -28,7 +28,8 @@ class Libra:
         searches = find_searches(halves) or []
         if halves.edges and not searches:
             halves = wide_halves(model, "it has no observables, or too many to search for one by one")
-        self.model, effort = halves.model, preset.edges if searches else preset.wide
+        self.model, parts = halves.model, np.diff(halves.parts.indptr)
+        effort = preset.for_edges(parts, self.model.probability) if searches else preset.wide
         if options.members or options.ensemble_size:
             effort = replace(effort, sparse_members=1)
         self._others: Ensemble | None = None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from hypersynth.core._batch import Array
 from hypersynth.core._members import Member
 from hypersynth.qec.lanes._settings import Effort, Sifting
 
@@ -9,8 +10,20 @@ from hypersynth.qec.lanes._settings import Effort, Sifting
 @dataclass(frozen=True, kw_only=True)
 class Preset:
     edges: Effort  # where the model's parts are edges
-    wide: Effort  # where they are not
+    graph: Effort  # where every error is one
+    knotted: Effort | None = None  # in place of `edges`, where many errors are three edges or more
+    wide: Effort  # where its parts are not
     exact_work: int  # models are summed exactly if that takes at most this many steps a shot
+
+    def for_edges(self, parts: Array, probability: Array) -> Effort:
+        """`parts` counts the edges of each error."""
+        if parts.max() == 1:
+            return self.graph
+        return (
+            self.knotted
+            if self.knotted and probability @ (parts > 2) > 0.01 * probability.sum()
+            else self.edges
+        )
 
 
 # The second stage's thresholds catch 97% of the errors that the ensemble can mend from d=5 to d=11, and the
@@ -32,6 +45,28 @@ _EDGES = Effort(
     sparse_floor=0.38,
     sparse_members=1 / 3,
 )
+# With no other half to learn from, matching is near the optimum, and only long propagation keeps up with it.
+# A d=25 repetition code near its threshold made 1.5 times matching's errors with the settings above.
+_GRAPH = replace(
+    _EDGES,
+    stages=(
+        replace(_EDGES.stages[0], share=1.3),
+        replace(_EDGES.stages[1], rounds=((0, 16, 0.2),), share=0.88),
+    ),
+    shares=((0.25, 1), (0.315, 0.77)),  # nearer the threshold, most shots would be in doubt
+    sigmas=(0.2, 0.8),
+    margin=24,
+)
+# Flag detectors and heralds need more turns between the halves: 7% fewer errors on heavy hex.
+_KNOTTED = replace(
+    _EDGES,
+    stages=(
+        replace(_EDGES.stages[0], threshold=14),
+        replace(_EDGES.stages[1], rounds=((2, 3, 0.2), (2, 4, 0.2)), threshold=8),
+    ),
+    sparse_floor=1,
+    sparse_members=1,
+)
 # Longer propagation converges more often, but on the bicycle codes often wrongly.
 _WIDE = Effort(
     stages=(Sifting(rounds=((2, 4, 0.1),), threshold=10, share=0.68, ceiling=26),),
@@ -46,8 +81,26 @@ _WIDE = Effort(
     spread=0.5,
     tries=3,
     member_tries=2,
-    sparse_share=0.75,
+    spare=0.7,
+    shares=((0.05, 0.75), (0.09, 1)),
     sparse_members=1 / 8,
+)
+_THOROUGH = replace(
+    _EDGES,
+    stages=(Sifting(rounds=((2, 3, 0.2), (1, 3, 0.2)), distrust=0.7, threshold=12, share=0.75),),
+    rounds=((2, 2, 0), (1, 3, 0)),
+    members=104,
+    clear=(6, 5, 4, 3, 2.5, 2),
+    sweeps=3,
+    classes=6,
+    trust=0.02,
+    confidence=0.95,
+    quiet=18,
+    margin=4,
+    sparse_floor=1,
+    sparse_members=1,
+    matchers=8,
+    matcher_gap=1.0,
 )
 PRESETS = {
     "fast": Preset(
@@ -59,27 +112,18 @@ PRESETS = {
             ),
             members=0,
         ),
+        graph=replace(_GRAPH, members=0),
         wide=replace(_WIDE, members=0),
         exact_work=1 << 10,
     ),
-    "default": Preset(edges=_EDGES, wide=_WIDE, exact_work=1 << 16),
+    "default": Preset(edges=_EDGES, graph=_GRAPH, knotted=_KNOTTED, wide=_WIDE, exact_work=1 << 16),
     "accurate": Preset(
-        edges=replace(
-            _EDGES,
-            stages=(Sifting(rounds=((2, 3, 0.2), (1, 3, 0.2)), distrust=0.7, threshold=12, share=0.75),),
-            rounds=((2, 2, 0), (1, 3, 0)),
-            members=104,
-            clear=(6, 5, 4, 3, 2.5, 2),
-            sweeps=3,
-            classes=6,
-            trust=0.02,
-            confidence=0.95,
-            quiet=18,
-            margin=4,
-            sparse_floor=1,
-            sparse_members=1,
-            matchers=8,
-            matcher_gap=1.0,
+        edges=_THOROUGH,
+        graph=replace(
+            _THOROUGH,
+            stages=(replace(_GRAPH.stages[1], threshold=12, share=1),),
+            sigmas=_GRAPH.sigmas,
+            margin=24,
         ),
         wide=replace(
             _WIDE,
@@ -92,7 +136,7 @@ PRESETS = {
             spare=1.5,
             tries=6,
             member_tries=4,
-            sparse_share=1,
+            shares=((0, 1),),
             sparse_members=1,
         ),
         exact_work=1 << 24,

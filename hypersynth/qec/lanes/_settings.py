@@ -59,8 +59,8 @@ class Effort:
     spare: float = 1.0  # cycles that elimination lists, for each detector of a half
     tries: int = 0
     member_tries: int = 0
+    shares: tuple[tuple[float, float], ...] = ((0, 1),)  # a factor on each stage's `share`, by density
     # Where few detectors fire, propagation is more often right. These factors then apply, in full or in part.
-    sparse_share: float = 1.0  # on each stage's `share`
     sparse_floor: float = 1.0  # in a weak code, on each stage's `threshold`
     sparse_members: float = 1.0  # in a weak code
 
@@ -68,7 +68,7 @@ class Effort:
         """A code is weak if its floor sets its threshold. With few events it errs mostly on ties, which no
         effort mends. `density` is the share of the detectors that fire."""
         last = self.stages[-1]
-        share = float(np.interp(density, (0.05, 0.09), (self.sparse_share, 1)))
+        share = float(np.interp(density, *np.transpose(self.shares)))
         floor, members = (
             float(np.interp(density, (0.022, 0.055), (factor, 1)))
             if last.share * lightest - _ALLOWANCE < last.threshold
