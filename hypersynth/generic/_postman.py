@@ -10,11 +10,11 @@ from scipy import sparse
 
 from hypersynth.core._batch import Array
 from hypersynth.core._checks import InfeasibleError
-from hypersynth.core._decomposition import component_labels
 from hypersynth.generic._answer import BestSolution, Late
 from hypersynth.generic._edge_list import EdgeList, as_edge_list
 from hypersynth.generic._plot import GraphAnswer
 from hypersynth.generic._t_join import lightest_join
+from hypersynth.solvers._matching import Joins
 from hypersynth.solvers._run import Run
 
 _MANY_EDGES = 30_000  # up to here the tour takes less time in Python than numba takes to load
@@ -82,7 +82,8 @@ def postman(
             "so no route is shortest: walking it to and fro shortens any."
         )
     degrees = np.bincount(np.r_[listed.u, listed.v], minlength=len(listed.nodes))
-    component = component_labels(len(listed.nodes), listed.u, listed.v)[listed.u]
+    joins = Joins(len(listed.nodes), np.c_[listed.u, listed.v])
+    component = joins.components[listed.u]
     for edge in np.flatnonzero(component != component[:1])[:1]:
         raise InfeasibleError(
             f"the graph is not connected: no walk leads from edge {listed.edges[0]!r} to edge "
@@ -102,7 +103,7 @@ def postman(
     if len(listed.u) > _MANY_EDGES:
         run.clock.load(_compiled_tour)
     run.clock.reserve(_TOUR_SECONDS_PER_EDGE * len(listed.u))
-    return lightest_join(listed, odd, run, partial(_length, listed), partial(_describe, listed, first))
+    return lightest_join(listed, joins, odd, run, partial(_length, listed), partial(_describe, listed, first))
 
 
 def _place(graph: EdgeList, degrees: Array, name: str, node: Hashable) -> int:
@@ -120,11 +121,11 @@ def _length(graph: EdgeList, repeated: Array) -> float:
 
 def _describe(graph: EdgeList, start: int, best: BestSolution, repeated: Array) -> PostmanResult:
     walked = np.r_[np.arange(len(repeated)), np.flatnonzero(repeated)]
-    ends, steps, route = np.c_[graph.u, graph.v][walked].ravel(), walked, []
+    ends, steps, route = np.c_[graph.u, graph.v][walked].ravel().astype(np.int32), walked, []
     if len(walked):
         stars = sparse.csr_array((np.ones(len(ends), bool), (ends, np.arange(len(ends)))))
         tour = _compiled_tour() if len(repeated) > _MANY_EDGES else _tour
-        steps = tour(stars.indptr.astype(np.int64), stars.indices.astype(np.int64), ends, start)
+        steps = tour(stars.indptr.astype(np.int32), stars.indices.astype(np.int32), ends, start)
         route = np.fromiter(graph.nodes, object, len(graph.nodes))[np.r_[start, ends[steps ^ 1]]].tolist()
     length = _length(graph, repeated)
     return PostmanResult(
@@ -147,6 +148,7 @@ def _tour(starts: Array, leaving: Array, ends: Array, node: int) -> Array:
     Edge e joins ends[2 e] and ends[2 e + 1]. `starts`, `leaving`: those places at each node, in CSR form.
     """
     used, following = np.zeros(len(ends) // 2, np.bool_), starts.copy()
+    far = ends[leaving ^ 1]  # looked up all at once: within the walk, each would wait for memory
     steps, open_steps, finished = np.empty(len(used), np.int64), 0, len(used)
     while finished:  # open steps grow from the front, and move to the back once their far end is exhausted
         if following[node] == starts[node + 1]:
@@ -154,10 +156,10 @@ def _tour(starts: Array, leaving: Array, ends: Array, node: int) -> Array:
             steps[finished] = steps[open_steps]
             node = ends[steps[finished]]
             continue
-        place = leaving[following[node]]
+        place, other = leaving[following[node]], far[following[node]]
         following[node] += 1
         if not used[place // 2]:
-            used[place // 2], steps[open_steps], node = True, place, ends[place ^ 1]
+            used[place // 2], steps[open_steps], node = True, place, other
             open_steps += 1
     return steps
 
@@ -166,6 +168,6 @@ def _tour(starts: Array, leaving: Array, ends: Array, node: int) -> Array:
 def _compiled_tour() -> Callable[..., Array]:
     from hypersynth.runtime._jit import kernel
 
-    compiled, nothing = kernel(_tour), np.zeros(0, np.int64)
+    compiled, nothing = kernel(_tour), np.zeros(0, np.int32)
     compiled(nothing, nothing, nothing, 0)
     return compiled

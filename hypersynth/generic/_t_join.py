@@ -72,17 +72,19 @@ def t_join(
         if odd[number[node]]:
             raise ValueError(f"terminals repeats {node!r}")
         odd[number[node]] = True
-    return lightest_join(listed, odd, run, listed.weights.total, partial(_describe, listed))
+    joins = Joins(len(listed.nodes), np.c_[listed.u, listed.v])
+    return lightest_join(listed, joins, odd, run, listed.weights.total, partial(_describe, listed))
 
 
 def lightest_join(
     graph: EdgeList,
+    joins: Joins,
     odd: Array,
     run: Run,
     value: Callable[[Array], float],
     describe: Callable[[BestSolution, Array], Any],
 ) -> Any:
-    joins, weights = Joins(len(graph.nodes), np.c_[graph.u, graph.v]), graph.weights
+    weights = graph.weights
     joins.check_feasible(odd, graph.nodes, "terminals")
     run.clock.reserve(_RESULT_SECONDS_PER_EDGE * len(graph.u))
     best, gap = joins.lightest(weights.floats, odd, run.clock)

@@ -62,7 +62,8 @@ class Incumbent:
         self.bound = max(self.bound, min(cost - gap, math.nextafter(cost, 0)) if gap else cost)
 
     def raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, settle(bound, self.cost, self._unit))
+        if bound > 0:
+            self.bound = max(self.bound, settle(bound, self.cost, self._unit))
 
     @cached_property
     def _unit(self) -> float | None:

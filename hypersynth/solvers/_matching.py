@@ -52,14 +52,14 @@ class Joins:
         return cls(size, ends)
 
     @cached_property
-    def _components(self) -> Array:
+    def components(self) -> Array:
         return component_labels(self.size + 1, *self.ends.T)
 
     def syndrome(self, solution: Array) -> Array:
         return np.bincount(self.ends[solution].ravel(), minlength=self.size + 1)[:-1] % 2 == 1
 
     def check_feasible(self, syndrome: Array, labels: Sequence[Hashable], noun: str = "vertices") -> None:
-        component = self._components
+        component = self.components
         odd = np.bincount(component[:-1][syndrome], minlength=self.size + 1) % 2 == 1
         odd[component[-1]] = False
         for culprit in np.flatnonzero(odd)[:1]:
@@ -93,7 +93,7 @@ class Joins:
 
     def _roots(self) -> Array:
         """The last vertex of each component, which is the boundary where that is in it."""
-        component = self._components
+        component = self.components
         roots = np.zeros(component.max() + 1, np.int64)
         roots[component] = np.arange(self.size + 1)
         return roots

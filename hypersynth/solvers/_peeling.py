@@ -26,8 +26,7 @@ _ONE = np.uint64(1)
 def solve_system(matrix: sparse.csc_array, wanted: Array, clock: Clock) -> Array | None:
     """A mask x with `matrix` x = `wanted` (mod 2), or None if there is none. May raise OutOfTime."""
     by_row, count = matrix.tocsr(), matrix.shape[1]
-    rows = by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64)
-    solved, pivots, left = _peel(*rows, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
+    solved, pivots, left = _peel(*_compact(by_row), *_compact(matrix))
     rng = np.random.default_rng(0)
     symbols, left = rng.permutation(np.setdiff1d(np.arange(count), pivots, True)), rng.permutation(left)
     order = np.r_[solved, left]
@@ -40,10 +39,7 @@ def solve_system(matrix: sparse.csc_array, wanted: Array, clock: Clock) -> Array
             raise OutOfTime
         # In the order of use, and without the symbols that stay zero, a pass misses the cache far less.
         unknowns, used = np.r_[pivots, some], constants[: len(solved) + equations]
-        part = ordered[:, unknowns]
-        follow = partial(
-            _substitute, part.indptr.astype(np.int64), part.indices.astype(np.int64), len(solved)
-        )
+        follow = partial(_substitute, *_compact(ordered[:, unknowns]), len(solved))
         words = -(-len(some) // (64 * _BLOCK)) * _BLOCK
         dense = np.zeros((equations, words + 1), np.uint64)
         dense[:, words:] = follow(used, np.zeros((len(unknowns), 1), np.uint64))
@@ -63,6 +59,11 @@ def solve_system(matrix: sparse.csc_array, wanted: Array, clock: Clock) -> Array
         size *= 3
 
 
+def _compact(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Array, Array]:
+    """The kernels wait for memory, and 32 bits halve it."""
+    return matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+
+
 def _solve_dense(dense: Array, clock: Clock) -> Array | None:
     """Rows of bits, with the right-hand side as the last word."""
     owners = np.full(64 * (dense.shape[1] - 1), -1)
@@ -79,7 +80,7 @@ def _solve_dense(dense: Array, clock: Clock) -> Array | None:
 def _peel(row_start: Array, row_column: Array, column_start: Array, column_row: Array) -> tuple[Array, ...]:
     """The equations that give an unknown each, in order; those unknowns; and the equations left over."""
     count = len(row_start) - 1
-    unknowns = np.empty(count, np.int64)  # -1 once the equation is used
+    unknowns = np.empty(count, np.int32)  # -1 once the equation is used
     known = np.zeros(len(column_start) - 1, np.bool_)
     queues, lengths = np.empty((_BUCKETS + 1, count), np.int32), np.zeros(_BUCKETS + 1, np.int64)
     for row in range(count):
