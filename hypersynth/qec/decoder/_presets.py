@@ -69,20 +69,21 @@ _KNOTTED = replace(
 )
 # Longer propagation converges more often, but on the bicycle codes often wrongly.
 _WIDE = Effort(
-    stages=(Sifting(rounds=((2, 4, 0.1),), threshold=10, share=0.68, ceiling=26),),
+    stages=(Sifting(rounds=((2, 3, 0),), threshold=10, share=0.68, ceiling=26),),
     rounds=((1, 2, 0.2), (1, 2, 0.2)),
     members=48,
     clear=(3.2, 2.5, 1.8, 1.2),
-    sigmas=(0.3, 1.0),
+    sigmas=(0.4, 1.2),
     classes=6,
     trust=0,
     confidence=0.85,
     lines=((0.35, 0.8), (0.45, 5.0)),
     spread=0.5,
-    tries=3,
+    tries=6,
     member_tries=2,
     spare=0.7,
-    shares=((0.05, 0.75), (0.09, 1)),
+    strong=1.7,
+    shares=((0.05, 0.84), (0.09, 1)),
     sparse_members=1 / 8,
 )
 _THOROUGH = replace(
@@ -134,7 +135,8 @@ PRESETS = {
             classes=8,
             confidence=0.95,
             spare=1.5,
-            tries=6,
+            strong=1,
+            tries=8,
             member_tries=4,
             shares=((0, 1),),
             sparse_members=1,

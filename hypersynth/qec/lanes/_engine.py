@@ -72,12 +72,6 @@ class Engine:
         self._solved = t.groups if self._is_open else t.active
         self._budget = float(self.searches.lightest.min()) - effort.quiet if searches else -1.0
         self._per_event = 0.5 * float(np.median(t.total_weight).clip(0)) if searches else 0.0
-        spare = int(effort.spare * np.diff(t.detector_start[:: t.layers]).max()) + 16
-        self.wide = (
-            None
-            if searches
-            else Elimination(spare=spare, tries=effort.tries, member_tries=effort.member_tries)
-        )
         rng = np.random.default_rng(seed)
         self._noise = rng.normal(size=(_NOISE_ROWS, WIDTH)) * np.linspace(*effort.sigmas, WIDTH)
         self._noise[:, 0] *= 0.5
@@ -104,6 +98,12 @@ class Engine:
 
         lightest = self.searches.lightest if searches else self._lightest_rivals()
         self.effort = effort = effort.suited(lightest.min(), model.density)
+        spare = int(effort.spare * np.diff(t.detector_start[:: t.layers]).max()) + 16
+        self.wide = (
+            None
+            if searches
+            else Elimination(spare=spare, tries=effort.tries, member_tries=effort.member_tries)
+        )
         ends = range(WIDTH, effort.members + WIDTH, WIDTH)
         clear = [
             effort.clear[min(end // 8, len(effort.clear)) - 1] if end >= 8 and decision else inf
@@ -219,7 +219,7 @@ class Engine:
                     each.reshape(self.chunk, -1)[:size].copy() for each in (w.shots.score, w.shots.risk)
                 )
                 rows.append((scores, wrong, risks[:, CHANCE]))
-                lanes -= size + self.effort.members * np.count_nonzero(~np.isnan(answers.lead)) // 2
+                lanes -= size + self.effort.members * int((~np.isnan(answers.lead)).sum()) // 2
                 if lanes < 0:
                     break
             lines = fitted(lines, self.effort.spread, *map(np.concatenate, zip(*rows, strict=True)))

@@ -63,6 +63,7 @@ class Effort:
     # Where few detectors fire, propagation is more often right. These factors then apply, in full or in part.
     sparse_floor: float = 1.0  # in a weak code, on each stage's `threshold`
     sparse_members: float = 1.0  # in a weak code
+    strong: float = 1.0  # in a strong code, whose rivals lie further off: a factor on `spare` and `clear`
 
     def suited(self, lightest: float, density: float) -> "Effort":
         """A code is weak if its floor sets its threshold. With few events it errs mostly on ties, which no
@@ -77,7 +78,9 @@ class Effort:
         )
         stages = (replace(s, threshold=floor * s.threshold, share=share * s.share) for s in self.stages)
         count = self.members if members == 1 else 8 * round(members * self.members / 8)
-        return replace(self, stages=tuple(stages), members=count)
+        more = float(np.interp(lightest, (36.5, 39), (1, self.strong)))
+        clear = tuple(more * lead for lead in self.clear)
+        return replace(self, stages=tuple(stages), members=count, spare=more * self.spare, clear=clear)
 
 
 def plan_of(rounds: Rounds, t: Tables) -> Plan:
