@@ -82,7 +82,7 @@ _WIDE = Effort(
     tries=6,
     member_tries=2,
     spare=0.7,
-    strong=1.7,
+    strong=(1.7, 1.15),
     shares=((0.05, 0.84), (0.09, 1)),
     sparse_members=1 / 8,
 )
@@ -135,7 +135,7 @@ PRESETS = {
             classes=8,
             confidence=0.95,
             spare=1.5,
-            strong=1,
+            strong=(1, 1),
             tries=8,
             member_tries=4,
             shares=((0, 1),),

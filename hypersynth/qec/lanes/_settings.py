@@ -63,13 +63,15 @@ class Effort:
     # Where few detectors fire, propagation is more often right. These factors then apply, in full or in part.
     sparse_floor: float = 1.0  # in a weak code, on each stage's `threshold`
     sparse_members: float = 1.0  # in a weak code
-    strong: float = 1.0  # in a strong code, whose rivals lie further off: a factor on `spare` and `clear`
+    # In a strong code, whose rivals lie further off: factors on `spare` and `clear`, and on each `share`.
+    strong: tuple[float, float] = (1, 1)
 
     def suited(self, lightest: float, density: float) -> "Effort":
         """A code is weak if its floor sets its threshold. With few events it errs mostly on ties, which no
         effort mends. `density` is the share of the detectors that fire."""
         last = self.stages[-1]
-        share = float(np.interp(density, *np.transpose(self.shares)))
+        more, wider = (float(np.interp(lightest, (36.5, 39), (1, factor))) for factor in self.strong)
+        share = wider * float(np.interp(density, *np.transpose(self.shares)))
         floor, members = (
             float(np.interp(density, (0.022, 0.055), (factor, 1)))
             if last.share * lightest - _ALLOWANCE < last.threshold
@@ -78,7 +80,6 @@ class Effort:
         )
         stages = (replace(s, threshold=floor * s.threshold, share=share * s.share) for s in self.stages)
         count = self.members if members == 1 else 8 * round(members * self.members / 8)
-        more = float(np.interp(lightest, (36.5, 39), (1, self.strong)))
         clear = tuple(more * lead for lead in self.clear)
         return replace(self, stages=tuple(stages), members=count, spare=more * self.spare, clear=clear)
 
