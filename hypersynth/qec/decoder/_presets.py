@@ -83,7 +83,7 @@ _WIDE = Effort(
     member_tries=2,
     spare=0.7,
     strong=(1.7, 1.15),
-    shares=((0.05, 0.84), (0.09, 1)),
+    shares=((0.05, 0.72), (0.07, 0.92), (0.09, 1)),
     sparse_members=1 / 8,
 )
 _THOROUGH = replace(

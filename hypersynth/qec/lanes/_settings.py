@@ -70,7 +70,8 @@ class Effort:
         """A code is weak if its floor sets its threshold. With few events it errs mostly on ties, which no
         effort mends. `density` is the share of the detectors that fire."""
         last = self.stages[-1]
-        more, wider = (float(np.interp(lightest, (36.5, 39), (1, factor))) for factor in self.strong)
+        more = float(np.interp(lightest, (32, 36), (1, self.strong[0])))
+        wider = float(np.interp(lightest, (37, 40), (1, self.strong[1])))
         share = wider * float(np.interp(density, *np.transpose(self.shares)))
         floor, members = (
             float(np.interp(density, (0.022, 0.055), (factor, 1)))
