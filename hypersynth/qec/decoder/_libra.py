@@ -31,7 +31,7 @@ class Libra:
         self.model, parts = halves.model, np.diff(halves.parts.indptr)
         effort = preset.for_edges(parts, self.model.probability) if searches else preset.wide
         if options.members or options.ensemble_size:
-            effort = replace(effort, sparse_members=1)
+            effort = replace(effort, sparse_members=1, strong=None)
         self._others: Ensemble | None = None
         self._count, self._gap, self._lock = 0, effort.matcher_gap, Lock()
         if options.members:  # beside them runs just the lane that finds a first rival

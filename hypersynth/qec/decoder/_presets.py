@@ -57,13 +57,15 @@ _GRAPH = replace(
     sigmas=(0.2, 0.8),
     margin=24,
 )
-# Flag detectors and heralds need more turns between the halves: 7% fewer errors on heavy hex.
+# Flag detectors and heralds need more turns between the halves: 9% fewer errors on heavy hex.
 _KNOTTED = replace(
     _EDGES,
     stages=(
-        replace(_EDGES.stages[0], threshold=14),
-        replace(_EDGES.stages[1], rounds=((2, 3, 0.2), (2, 4, 0.2)), threshold=8),
+        replace(_EDGES.stages[0], threshold=20),
+        replace(_EDGES.stages[1], rounds=((2, 3, 0.2), (2, 4, 0.2)), threshold=11),
     ),
+    members=40,
+    clear=(4, 2.5, 1.5),
     sparse_floor=1,
     sparse_members=1,
 )
@@ -82,9 +84,23 @@ _WIDE = Effort(
     tries=6,
     member_tries=2,
     spare=0.7,
-    strong=(1.7, 1.15),
     shares=((0.05, 0.72), (0.07, 0.92), (0.09, 1)),
     sparse_members=1 / 8,
+)
+# In a strong code few shots are in doubt, but rivals lie further off. At d=11 this makes 8% fewer errors.
+_STRONG_EDGES = replace(
+    _EDGES,
+    stages=(_EDGES.stages[0], replace(_EDGES.stages[1], share=0.63)),
+    members=56,
+    clear=(7, 4.5, 3, 2),
+    trust=0.015,
+)
+_STRONG_WIDE = replace(
+    _WIDE,
+    stages=(replace(_WIDE.stages[0], share=0.782),),
+    shares=((0.055, 0.652), (0.07, 0.92), (0.09, 1)),
+    clear=(5.44, 4.25, 3.06, 2.04),
+    spare=1.19,
 )
 _THOROUGH = replace(
     _EDGES,
@@ -117,7 +133,13 @@ PRESETS = {
         wide=replace(_WIDE, members=0),
         exact_work=1 << 10,
     ),
-    "default": Preset(edges=_EDGES, graph=_GRAPH, knotted=_KNOTTED, wide=_WIDE, exact_work=1 << 16),
+    "default": Preset(
+        edges=replace(_EDGES, strong=_STRONG_EDGES),
+        graph=_GRAPH,
+        knotted=_KNOTTED,
+        wide=replace(_WIDE, strong=_STRONG_WIDE),
+        exact_work=1 << 16,
+    ),
     "accurate": Preset(
         edges=_THOROUGH,
         graph=replace(
@@ -135,7 +157,6 @@ PRESETS = {
             classes=8,
             confidence=0.95,
             spare=1.5,
-            strong=(1, 1),
             tries=8,
             member_tries=4,
             shares=((0, 1),),

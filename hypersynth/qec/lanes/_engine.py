@@ -85,7 +85,7 @@ class Engine:
             self.layout.atoms,
             model.num_observables,
             effort.classes,
-            1 + extras + 2 * effort.members * min(columns, 8),
+            1 + extras + 2 * (effort.strong or effort).members * min(columns, 8),
             self._most_doubts * min(self.chunk, max((1 << 16) // self._most_doubts, WIDTH)),
         )
         self._no_risk = no_risk(1, model.num_observables)

@@ -9,6 +9,7 @@ from hypersynth.qec.lanes._propagation import Plan
 from hypersynth.qec.lanes._tables import Tables
 
 _ALLOWANCE = 6.0
+_STRONG = 35.0  # between d=7 and d=9, at p = 0.002
 
 # Propagation in rounds of (sweeps of the passive half, sweeps of the active half, damping).
 Rounds = tuple[tuple[int, int, float], ...]
@@ -63,16 +64,15 @@ class Effort:
     # Where few detectors fire, propagation is more often right. These factors then apply, in full or in part.
     sparse_floor: float = 1.0  # in a weak code, on each stage's `threshold`
     sparse_members: float = 1.0  # in a weak code
-    # In a strong code, whose rivals lie further off: factors on `spare` and `clear`, and on each `share`.
-    strong: tuple[float, float] = (1, 1)
+    strong: "Effort | None" = None  # takes over where the lightest logical error weighs `_STRONG` or more
 
     def suited(self, lightest: float, density: float) -> "Effort":
         """A code is weak if its floor sets its threshold. With few events it errs mostly on ties, which no
         effort mends. `density` is the share of the detectors that fire."""
+        if self.strong and lightest >= _STRONG:
+            return self.strong.suited(lightest, density)
         last = self.stages[-1]
-        more = float(np.interp(lightest, (32, 36), (1, self.strong[0])))
-        wider = float(np.interp(lightest, (37, 40), (1, self.strong[1])))
-        share = wider * float(np.interp(density, *np.transpose(self.shares)))
+        share = float(np.interp(density, *np.transpose(self.shares)))
         floor, members = (
             float(np.interp(density, (0.022, 0.055), (factor, 1)))
             if last.share * lightest - _ALLOWANCE < last.threshold
@@ -81,8 +81,7 @@ class Effort:
         )
         stages = (replace(s, threshold=floor * s.threshold, share=share * s.share) for s in self.stages)
         count = self.members if members == 1 else 8 * round(members * self.members / 8)
-        clear = tuple(more * lead for lead in self.clear)
-        return replace(self, stages=tuple(stages), members=count, spare=more * self.spare, clear=clear)
+        return replace(self, stages=tuple(stages), members=count)
 
 
 def plan_of(rounds: Rounds, t: Tables) -> Plan:
