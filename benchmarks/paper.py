@@ -47,8 +47,8 @@ SHORT = {
     (11, 30): 200,
 }
 # The default decoder is quick enough for more. It runs on its own, from the start of the same shots.
-DEFAULT = SHORT | dict.fromkeys([(7, 10), (7, 100), (7, 250), (11, 30)], 1000) | {(13, 30): 150}
-BASELINE = {(13, 30): 200}
+DEFAULT = SHORT | dict.fromkeys([(7, 10), (7, 100), (7, 250), (11, 30)], 1000) | {(13, 30): 100}
+BASELINE = {(13, 30): 100}
 
 
 class Resplit(sinter.Decoder, sinter.CompiledDecoder):

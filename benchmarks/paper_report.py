@@ -67,6 +67,8 @@ def draw(points: Sequence[Point]) -> None:
     ):
         save_picture(plot_sweep(chosen, kinds=kinds, baseline=CORRELATED), PICTURES / f"{name}.png")
 
+    for span in SPANS:
+        print(f"The default's Λ over the baseline's, d={span[0]} to {span[1]}: {_lambda_gain(thirty, span)}")
     text = PAGE.read_text(encoding="utf-8")
     for name, rows in (
         ("lambda", _suppressions(thirty)),
@@ -95,7 +97,7 @@ def _without_lone_points(series: Series) -> Series:
 def _suppressions(series: Series) -> Iterable[list[str]]:
     """Has the columns whose two distances have been run."""
     at = {point.metadata["d"]: point.stats for point in series.points}
-    spans = [span for span in ((3, 9), *SPANS) if at.keys() >= set(span)]
+    spans = [span for span in ((3, 9), *SPANS[:2]) if at.keys() >= set(span)]
     yield ["decoder", *(cell for a, b in spans for cell in (f"Λ, d={a} to {b}", "paper"))]
     for name in series.decoders:
         row = [decoder_label(name)]
@@ -106,6 +108,13 @@ def _suppressions(series: Series) -> Iterable[list[str]]:
             outside = ours and published and not ours.low <= published <= ours.high
             row += [_interval(ours), f"{published:.2f}{' †' if outside else ''}" if published else ""]
         yield row
+
+
+def _lambda_gain(series: Series, span: tuple[int, int]) -> str:
+    """Λ of the inverse improvement ratios, whose intervals allow for shared errors."""
+    at = {point.metadata["d"]: point.stats for point in series.points}
+    small, large = (improvement(at[d][CORRELATED], at[d]["libra"], 30) if d in at else None for d in span)
+    return _interval(small and large and suppression(large, small, span))
 
 
 def _published(name: str, span: tuple[int, int]) -> float | None:
