@@ -94,6 +94,8 @@ _STRONG_EDGES = replace(
     members=56,
     clear=(7, 4.5, 3, 2),
     trust=0.015,
+    confidence=0.78,
+    lines=((0.35, -0.7), _EDGES.lines[1]),
 )
 _STRONG_WIDE = replace(
     _WIDE,
