@@ -27,6 +27,12 @@ def from_ragged(indptr: Array, indices: Array, num_edges: int) -> Batch:
     return batch
 
 
+def narrow(links: sparse.csr_array) -> sparse.csr_array:
+    """With 32-bit indices, which the graph routines of SciPy before 1.15 insist on."""
+    links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
+    return links
+
+
 def from_rows(sets: Sequence[Array], num_edges: int) -> Batch:
     indices = np.concatenate(sets) if len(sets) else np.zeros(0, np.int64)
     return from_ragged(offsets([len(s) for s in sets]), indices, num_edges)

@@ -131,7 +131,9 @@ class Cluster:
                 pattern[edge] |= 1 << number
         weight = np.bincount(list(pattern.values()), [self._signed[edge] for edge in pattern])
         used = np.flatnonzero(weight)
-        present = np.bitwise_count(np.arange(1 << self.rank)[:, None] & used) & 1
+        present = np.zeros((1, len(used)), np.uint8)
+        for bit in range(self.rank):
+            present = np.r_[present, present ^ (used >> bit & 1).astype(np.uint8)]
         return (present * weight[used]).sum(axis=1)
 
     def low_order_deltas(self) -> Array:

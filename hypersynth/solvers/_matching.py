@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from hypersynth.core._batch import Array, Batch, from_rows, stack
+from hypersynth.core._batch import Array, Batch, from_rows, narrow, stack
 from hypersynth.core._checks import InfeasibleError, some
 from hypersynth.core._decomposition import component_labels
 from hypersynth.core._hypergraph import Hypergraph
@@ -107,7 +107,8 @@ class Joins:
         starts = np.r_[0, np.cumsum(np.bincount(self.ends[:, 0], minlength=self.size + 1))]
         links = sparse.csr_array((weights[order], self.ends[order, 1], starts), shape=(self.size + 1,) * 2)
         return min(
-            total, 2 * float(dijkstra(links, directed=False, indices=self._roots(), min_only=True).max())
+            total,
+            2 * float(dijkstra(narrow(links), directed=False, indices=self._roots(), min_only=True).max()),
         )
 
     def headroom(self, weights: Array) -> float:
@@ -287,6 +288,7 @@ class Joins:
     def _detour(self, weights: Array, solution: Array, edge: int, near: Array, exact: bool) -> Array | None:
         near = np.r_[edge, near[near != edge]]
         vertices, ends = np.unique(self.ends[near], return_inverse=True)
+        ends = ends.reshape(-1, 2)  # NumPy 1 flattens them
         rest = Joins(len(vertices), ends[1:])
         component = component_labels(rest.size + 1, *rest.ends.T)
         if component[ends[0, 0]] != component[ends[0, 1]]:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from hypersynth.core._batch import Array, run_starts
+from hypersynth.core._batch import Array, narrow, run_starts
 from hypersynth.core._decomposition import component_labels
 
 Mask = NDArray[np.bool_]
@@ -74,7 +74,7 @@ class Couplings:
         ranks = ranks[low[ranks] != high[ranks]]
         links = sp.csr_array((ranks + 1.0, (low[ranks], high[ranks])), shape=(self.size, self.size))
         chosen = np.zeros(len(order), bool)
-        chosen[order[minimum_spanning_tree(links).data.astype(np.int64) - 1]] = True
+        chosen[order[minimum_spanning_tree(narrow(links)).data.astype(np.int64) - 1]] = True
         return chosen
 
     def greedy_sides(self) -> Mask:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from hypersynth.core._batch import Array
+from hypersynth.core._batch import Array, narrow
 from hypersynth.generic.cuts._couplings import Couplings
 from hypersynth.runtime._clock import Clock
 from hypersynth.solvers._matching import Joins, load_matching
@@ -84,7 +84,7 @@ class Surface:
         lengths = 1 + rng.random(len(broken))
         links = sparse.csr_array((lengths, (problem.u, problem.v)), shape=(problem.size,) * 2)
         root = int(rng.integers(problem.size))
-        distance, parent = dijkstra(links, directed=False, indices=root, return_predecessors=True)
+        distance, parent = dijkstra(narrow(links), directed=False, indices=root, return_predecessors=True)
         tree = (parent[problem.u] == problem.v) | (parent[problem.v] == problem.u)
         closing = self._left_over(tree, distance[problem.u] + distance[problem.v] + lengths)
         on_loop = np.zeros(problem.size, bool)

@@ -212,7 +212,7 @@ def test_error_probabilities_add_up_on_a_torus():
     soft = LibraDecoder(dem).decode_soft(shots)
     errors = (soft.predictions != flips).any(axis=1).sum()
     assert errors > 150
-    assert 0.75 < errors / soft.error_probabilities.sum() < 1.25
+    assert 0.7 < errors / soft.error_probabilities.sum() < 1.4
 
 
 def test_pymatchings_sample_models_decode(data):

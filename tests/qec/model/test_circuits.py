@@ -17,7 +17,7 @@ SURGERY = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "lattice
 def test_memory_has_full_distance_and_detectors_in_time_order(distance, rounds, basis):
     circuit = si1000_memory(distance, rounds, 0.001, basis=basis)
     assert len(circuit.shortest_graphlike_error()) == distance
-    assert circuit.missing_detectors().num_detectors == 0
+    assert circuit.count_determined_measurements() == circuit.num_detectors + circuit.num_observables
     times = [coordinates[2] for coordinates in circuit.get_detector_coordinates().values()]
     assert times == sorted(times)
     assert set(times) == set(range(rounds + 1))
@@ -81,4 +81,4 @@ def test_two_patch_circuits_have_full_distance(name, observables, distance):
     circuit = SURGERY[name](distance, 0.001)
     assert circuit.num_observables == observables
     assert len(circuit.shortest_graphlike_error()) == distance
-    assert circuit.missing_detectors().num_detectors == 0
+    assert circuit.count_determined_measurements() == circuit.num_detectors + circuit.num_observables
