@@ -40,7 +40,7 @@ def on_processes(decoder: str, shots: int, workers: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--decoder", default="libra")
-    parser.add_argument("--shots", type=int, default=2_000_000)
+    parser.add_argument("--shots", type=int, default=1_000_000)
     args = parser.parse_args()
     for name, measure in (("Dask", on_cluster), ("local processes", on_processes)):
         one, two = (measure(args.decoder, args.shots, workers) for workers in (1, 2))

@@ -94,7 +94,7 @@ def test_the_faces_of_a_torus_are_found_in_any_numbering(graph):
     faces = short_faces(problem)
     assert faces.max() + 1 == len(edges) - len(graph) and Surface(problem, faces).loops == 2
     for face in range(faces.max() + 1):
-        assert set(np.unique_counts(edges[(faces == face).any(axis=1)]).counts) == {2}
+        assert set(np.unique(edges[(faces == face).any(axis=1)], return_counts=True)[1]) == {2}
 
 
 def test_synthesis_gives_a_valid_state_between_two_and_no_worse():
