@@ -63,7 +63,11 @@ def draw(points: Sequence[Point]) -> None:
     for name, chosen, kinds in (
         ("paper_distance", by_distance, ["rate", "improvement"]),
         ("paper_rounds", by_rounds, ["improvement"]),
-        ("paper_lambda", [thirty], ["lambda"]),
+        (
+            "paper_lambda",
+            [replace(thirty, points=[p for p in thirty.points if p.metadata["d"] <= 11])],
+            ["lambda"],
+        ),
     ):
         save_picture(plot_sweep(chosen, kinds=kinds, baseline=CORRELATED), PICTURES / f"{name}.png")
 
