@@ -1,6 +1,7 @@
 """Synthesis by hand: two solutions, each right in one place, give a third that is lighter than both."""
 
 import matplotlib.pyplot as plt
+from matplotlib.colors import to_rgb
 
 from hypersynth import Hypergraph, decompose, synthesize
 
@@ -32,7 +33,9 @@ for axes, (title, chosen) in zip(grid.flat, panels.items(), strict=True):
         xs, ys = zip(*(places[vertex] for vertex in edges[edge]), strict=True)
         xs, ys = (xs, ys) if len(xs) > 1 else ((*xs, xs[0] + 0.7), ys * 2)  # one vertex: a stub
         colour = "C0" if edge in first else "C1"
-        axes.fill(xs, ys, facecolor=(colour, 0.25), edgecolor=colour if len(xs) == 2 else "none", linewidth=3)
+        axes.fill(
+            xs, ys, facecolor=(to_rgb(colour), 0.25), edgecolor=colour if len(xs) == 2 else "none", lw=3
+        )
         box = {"facecolor": "white", "edgecolor": colour, "boxstyle": "round"}
         axes.text(
             sum(xs) / len(xs), sum(ys) / len(ys), f"{g.weights[edge]:g}", ha="center", va="center", bbox=box
