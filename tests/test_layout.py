@@ -12,6 +12,7 @@ import hypersynth
 # A folder imports only from itself and from those before it. "" is the package's own `__init__.py`.
 ORDER = [
     "runtime",
+    "runtime.jit",
     "core",
     "core.compiled",
     "solvers",

@@ -8,7 +8,7 @@ combine freely. That is a packing problem, whose Bethe approximation is exact on
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, random_words, run_starts, xor_rows
-from hypersynth.runtime._jit import kernel
+from hypersynth.runtime.jit._kernel import kernel
 
 _SWEEPS = 12
 

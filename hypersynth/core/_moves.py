@@ -11,7 +11,7 @@ import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, random_words, xor_rows
 from hypersynth.core._hypergraph import Hypergraph, class_keys, edge_vertices
-from hypersynth.runtime._jit import inline_kernel, kernel
+from hypersynth.runtime.jit._kernel import inline_kernel, kernel
 
 # Three caps keep the cost linear on hypergraphs with hubs. Circuit models stay below them.
 _LARGEST_BRIDGE = 16  # vertices of a hyperedge that makes its vertices count as near each other

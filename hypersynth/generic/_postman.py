@@ -166,7 +166,7 @@ def _tour(starts: Array, leaving: Array, ends: Array, node: int) -> Array:
 
 @cache
 def _compiled_tour() -> Callable[..., Array]:
-    from hypersynth.runtime._jit import kernel
+    from hypersynth.runtime.jit._kernel import kernel
 
     compiled, nothing = kernel(_tour), np.zeros(0, np.int32)
     compiled(nothing, nothing, nothing, 0)

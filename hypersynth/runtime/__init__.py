@@ -1,4 +1,4 @@
-"""What everything else runs on: numba's settings, vector lanes, workers, the clock and whole output files.
+"""What everything else runs on: workers, child processes, the clock and whole output files.
 
-Nothing here knows of hypergraphs. Start at `_jit`.
+Nothing here knows of hypergraphs. `jit/` has the language that kernels are written in.
 """

@@ -10,7 +10,7 @@ import numpy as np
 from hypersynth.core._batch import Array, Batch, from_ragged, from_rows, offsets
 from hypersynth.core._checks import as_count
 from hypersynth.core._hypergraph import Hypergraph, class_keys, require_hypergraph
-from hypersynth.runtime._simd import LANES
+from hypersynth.runtime.jit._simd import LANES
 from hypersynth.solvers._belief_propagation import CEILING, lane_array, min_sum
 from hypersynth.solvers._belief_search import INFEASIBLE, TOO_NARROW, search
 from hypersynth.solvers._elimination import FIRST_WIDTH, check_feasible, new_tableau

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hypersynth.runtime._jit import kernel
-from hypersynth.runtime._simd import (
+from hypersynth.runtime.jit._kernel import kernel
+from hypersynth.runtime.jit._simd import (
     LANES,
     absolute,
     add,

@@ -8,8 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from hypersynth.runtime._jit import inline_kernel, kernel
-from hypersynth.runtime._simd import (
+from hypersynth.runtime.jit._kernel import inline_kernel, kernel
+from hypersynth.runtime.jit._simd import (
     LANES,
     add,
     broadcast,

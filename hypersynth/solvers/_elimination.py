@@ -18,8 +18,8 @@ import scipy.sparse
 
 from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._hypergraph import Hypergraph
-from hypersynth.runtime._jit import inline_kernel, kernel
-from hypersynth.runtime._simd import trailing_zeros
+from hypersynth.runtime.jit._kernel import inline_kernel, kernel
+from hypersynth.runtime.jit._simd import trailing_zeros
 
 FIRST_WIDTH = 32  # in words: up to 2,048 vertices, no row can outgrow it
 _MAX_BYTES = 8 * 2**30

@@ -65,7 +65,7 @@ def _end_to_end(incidence: sparse.csc_array) -> Array:
 @cache
 def _compiled() -> Callable[..., Array]:
     """Only now is numba loaded: most callers find their hypergraph too wide."""
-    from hypersynth.runtime._jit import kernel
+    from hypersynth.runtime.jit._kernel import kernel
 
     compiled, nothing = kernel(_lightest), np.zeros(0, np.int64)
     compiled(np.zeros(1, np.int64), nothing, nothing, np.zeros(0, bool), np.zeros(0), np.zeros((2, 1)))

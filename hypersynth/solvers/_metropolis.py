@@ -3,8 +3,8 @@
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.runtime._jit import kernel
-from hypersynth.runtime._simd import LANES, add, broadcast, less, load, multiply, where
+from hypersynth.runtime.jit._kernel import kernel
+from hypersynth.runtime.jit._simd import LANES, add, broadcast, less, load, multiply, where
 
 _NOISE_BITS = 9  # 512 rows of noise fill the first-level cache
 NOISE_SHAPE = (1 << _NOISE_BITS, LANES)

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from hypersynth.core._batch import Array
 from hypersynth.runtime._clock import Clock, OutOfTime
-from hypersynth.runtime._jit import kernel
-from hypersynth.runtime._simd import trailing_zeros
+from hypersynth.runtime.jit._kernel import kernel
+from hypersynth.runtime.jit._simd import trailing_zeros
 
 _BUCKETS = 12  # equations with more unknowns than this wait in one queue
 _SURPLUS = 256  # of symbols over equations, or the reverse, at the first try

@@ -9,7 +9,7 @@ import numpy as np
 from hypersynth.core._batch import Array, Batch, from_rows, rows
 from hypersynth.core._gf2 import bits, eliminate
 from hypersynth.core._hypergraph import Hypergraph, class_keys, edge_vertices
-from hypersynth.runtime._jit import fast_kernel
+from hypersynth.runtime.jit._kernel import fast_kernel
 
 _LANES = 8  # syndromes summed side by side, so that the inner loop vectorises
 _FLOAT_RANGE = 690.0  # exp(-690) is near the smallest float64

@@ -3,8 +3,8 @@
 import math
 
 from hypersynth.core.compiled._state import USED, Solutions
-from hypersynth.runtime._bundle import Ints
-from hypersynth.runtime._jit import routine
+from hypersynth.runtime.jit._bundle import Ints
+from hypersynth.runtime.jit._kernel import routine
 
 ROUNDING = 1e-4  # a gain in weight must pass this, so that rounding cannot make a loop
 

@@ -4,7 +4,7 @@ import math
 
 from hypersynth.core.compiled._absorb import split
 from hypersynth.core.compiled._state import GROUPS, USED, Solutions
-from hypersynth.runtime._jit import routine
+from hypersynth.runtime.jit._kernel import routine
 
 _CYCLE_LIMIT = 7.0  # near cycles that add more weight are not summed
 _SWEEPS = 5

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, random_words, xor_rows
-from hypersynth.runtime._bundle import Bundle, Bytes, Doubles, Floats, Ints, Words
-from hypersynth.runtime._jit import bundle_kernel
+from hypersynth.runtime.jit._bundle import Bundle, Bytes, Doubles, Floats, Ints, Words
+from hypersynth.runtime.jit._kernel import bundle_kernel
 
 _MOST_GROUPS = 1 << 14  # of near cycles in one sum; further ones are left out of it
 

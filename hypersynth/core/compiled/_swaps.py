@@ -4,7 +4,7 @@ import math
 
 from hypersynth.core.compiled._absorb import ROUNDING, toggle
 from hypersynth.core.compiled._state import GROUPS, REMEMBER, Solutions
-from hypersynth.runtime._jit import routine
+from hypersynth.runtime.jit._kernel import routine
 
 _LARGEST_DEGREE = 4096  # hyperedges or neighbours of a vertex that are tried, so that hubs stay cheap
 _NEGLIGIBLE = 1e-3  # odds of a group of swaps that is left out of the sum

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.runtime._jit import inline_kernel, kernel
+from hypersynth.runtime.jit._kernel import inline_kernel, kernel
 
 NOISE = 4096  # exponential variates to draw from
 ENERGY, LEAST, STEP, OFFERED = range(4)  # places in `Walk.tally`

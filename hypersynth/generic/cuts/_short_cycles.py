@@ -7,7 +7,7 @@ import numpy as np
 
 from hypersynth.core._batch import Array
 from hypersynth.generic.cuts._couplings import Couplings
-from hypersynth.runtime._jit import kernel
+from hypersynth.runtime.jit._kernel import kernel
 
 _PACKING_STEPS = 20_000_000  # edges looked at in one packing: about 0.1 s
 

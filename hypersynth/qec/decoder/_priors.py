@@ -13,7 +13,7 @@ from hypersynth.qec.members._verdict import UnexplainedError, Verdict
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Numbering
 from hypersynth.qec.shots._shots import pack
-from hypersynth.runtime._jit import kernel
+from hypersynth.runtime.jit._kernel import kernel
 
 _RAREST = 1e-16  # stands in for a probability of 0, so that a shot's own priors can raise it
 _BLOCK = 64  # columns that are compared at once

@@ -6,9 +6,9 @@ from hypersynth.qec.lanes._paths import list_parts, solve_by_paths
 from hypersynth.qec.lanes._propagation import assume, couple, restart, set_scope, sweep
 from hypersynth.qec.lanes._room import NOISE, Room
 from hypersynth.qec.lanes._sieve import load_lanes, toggle_listed
-from hypersynth.runtime._bundle import Bundle, Ints
-from hypersynth.runtime._jit import bundle_kernel
-from hypersynth.runtime._simd import WIDTH
+from hypersynth.runtime.jit._bundle import Bundle, Ints
+from hypersynth.runtime.jit._kernel import bundle_kernel
+from hypersynth.runtime.jit._simd import WIDTH
 
 _SWEEPS = 6
 

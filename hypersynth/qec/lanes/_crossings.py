@@ -18,7 +18,7 @@ from hypersynth.core._hypergraph import class_keys
 from hypersynth.qec.lanes._tables import LEAST_ODDS, Layout
 from hypersynth.qec.model._halves import Halves
 from hypersynth.qec.model._model import Model
-from hypersynth.runtime._bundle import Bundle, Floats, Ints, Words
+from hypersynth.runtime.jit._bundle import Bundle, Floats, Ints, Words
 
 _MOST_SEARCHES = 8  # of one component; with more observables, elimination finds rivals for less
 

@@ -9,9 +9,9 @@ import math
 from hypersynth.qec.lanes._paths import round_off
 from hypersynth.qec.lanes._propagation import detectors_of, parts_of
 from hypersynth.qec.lanes._room import BARRED, MOST_CYCLES, Room
-from hypersynth.runtime._bundle import Bundle, Ints
-from hypersynth.runtime._jit import bundle_kernel, routine
-from hypersynth.runtime._simd import WIDTH, trailing_zeros
+from hypersynth.runtime.jit._bundle import Bundle, Ints
+from hypersynth.runtime.jit._kernel import bundle_kernel, routine
+from hypersynth.runtime.jit._simd import WIDTH, trailing_zeros
 
 _PER_NAT = 6  # buckets of the sort
 _OPEN = -1  # the pivot of an open detector

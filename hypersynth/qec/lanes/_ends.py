@@ -5,9 +5,9 @@ import math
 from hypersynth.qec.lanes._joining import join, list_atoms, toggle_atoms, use_own_weights
 from hypersynth.qec.lanes._room import BARRED, SECOND_KIND, Room
 from hypersynth.qec.members._verdict import CHANCE, GAP, OBSERVABLES
-from hypersynth.runtime._bundle import Bundle, Doubles
-from hypersynth.runtime._jit import bundle_kernel, routine
-from hypersynth.runtime._simd import trailing_zeros
+from hypersynth.runtime.jit._bundle import Bundle, Doubles
+from hypersynth.runtime.jit._kernel import bundle_kernel, routine
+from hypersynth.runtime.jit._simd import trailing_zeros
 
 
 @routine

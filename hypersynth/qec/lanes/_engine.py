@@ -20,7 +20,7 @@ from hypersynth.qec.lanes._sieve import Stage, sift
 from hypersynth.qec.lanes._tables import LEAST_ODDS, Extent, lay_out
 from hypersynth.qec.members._verdict import CHANCE, GAP, UnexplainedError, no_risk
 from hypersynth.qec.model._halves import Halves
-from hypersynth.runtime._simd import WIDTH
+from hypersynth.runtime.jit._simd import WIDTH
 
 _NOISE_ROWS = 1024
 _BYTES_AT_ONCE = 1 << 20  # of a chunk's events and solutions, which then stay in cache

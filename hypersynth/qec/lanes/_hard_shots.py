@@ -20,9 +20,9 @@ from hypersynth.qec.lanes._paths import (
 )
 from hypersynth.qec.lanes._propagation import Plan, assume, believe, couple, fire, parts_of, set_scope, sweep
 from hypersynth.qec.lanes._room import ALL, BARRED, HIGH, LOW, NOISE, Room
-from hypersynth.runtime._bundle import Bundle, Doubles, Ints
-from hypersynth.runtime._jit import bundle_kernel, routine
-from hypersynth.runtime._simd import WIDTH, trailing_zeros
+from hypersynth.runtime.jit._bundle import Bundle, Doubles, Ints
+from hypersynth.runtime.jit._kernel import bundle_kernel, routine
+from hypersynth.runtime.jit._simd import WIDTH, trailing_zeros
 
 BEST_MEMBER, SYNTHESIS, DEGENERACY = range(3)
 _HOPELESS = 20.0  # a class this much heavier than the lightest is not polished or summed

@@ -5,8 +5,8 @@ import math
 from hypersynth.core.compiled._state import REMEMBER
 from hypersynth.qec.lanes._paths import pop, push
 from hypersynth.qec.lanes._room import Room
-from hypersynth.runtime._jit import routine
-from hypersynth.runtime._simd import trailing_zeros
+from hypersynth.runtime.jit._kernel import routine
+from hypersynth.runtime.jit._simd import trailing_zeros
 
 
 @routine

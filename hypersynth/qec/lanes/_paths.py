@@ -4,9 +4,9 @@ import math
 
 from hypersynth.qec.lanes._propagation import detectors_of, parts_of
 from hypersynth.qec.lanes._room import BARRED, LOW, Room
-from hypersynth.runtime._bundle import Ints
-from hypersynth.runtime._jit import routine
-from hypersynth.runtime._simd import absolute, less, minimum, splat, trailing_zeros, where
+from hypersynth.runtime.jit._bundle import Ints
+from hypersynth.runtime.jit._kernel import routine
+from hypersynth.runtime.jit._simd import absolute, less, minimum, splat, trailing_zeros, where
 
 FREE = 0.01  # the least cost, so that no path runs in a circle
 

@@ -2,9 +2,9 @@
 
 from hypersynth.qec.lanes._room import BARRED, HIGH, JOINT, LOW, NOISE, VARIED, Room
 from hypersynth.qec.lanes._tables import LEAST_ODDS
-from hypersynth.runtime._bundle import Bundle, Floats, Ints
-from hypersynth.runtime._jit import routine
-from hypersynth.runtime._simd import (
+from hypersynth.runtime.jit._bundle import Bundle, Floats, Ints
+from hypersynth.runtime.jit._kernel import routine
+from hypersynth.runtime.jit._simd import (
     WIDTH,
     maximum,
     minimum,

@@ -9,8 +9,8 @@ from hypersynth.core.compiled._state import Solutions, new_solutions
 from hypersynth.qec.lanes._crossings import Searches
 from hypersynth.qec.lanes._tables import Tables
 from hypersynth.qec.members._verdict import OBSERVABLES
-from hypersynth.runtime._bundle import Bundle, Bytes, Doubles, Floats, Ints, Vectors, Words
-from hypersynth.runtime._simd import WIDTH
+from hypersynth.runtime.jit._bundle import Bundle, Bytes, Doubles, Floats, Ints, Vectors, Words
+from hypersynth.runtime.jit._simd import WIDTH
 
 ALL = (1 << WIDTH) - 1  # the mask of every lane
 BARRED = 1e4  # a cost that no path pays

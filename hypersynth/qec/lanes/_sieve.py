@@ -4,9 +4,9 @@ from hypersynth.qec.lanes._elimination import Elimination, eliminate
 from hypersynth.qec.lanes._paths import FREE, cross, free_chosen, list_parts, round_off, solve_by_paths, trace
 from hypersynth.qec.lanes._propagation import Plan, believe, fire, parts_of, set_scope
 from hypersynth.qec.lanes._room import ALL, BARRED, DOUBTS, NOISE, SECOND_KIND, Room
-from hypersynth.runtime._bundle import Bundle, Floats
-from hypersynth.runtime._jit import bundle_kernel, routine
-from hypersynth.runtime._simd import (
+from hypersynth.runtime.jit._bundle import Bundle, Floats
+from hypersynth.runtime.jit._kernel import bundle_kernel, routine
+from hypersynth.runtime.jit._simd import (
     WIDTH,
     absolute,
     less,

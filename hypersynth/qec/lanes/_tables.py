@@ -24,7 +24,7 @@ from hypersynth.core._batch import (
 from hypersynth.core._hypergraph import class_keys, edge_vertices
 from hypersynth.core.compiled._state import HyperedgeTables, hyperedge_tables
 from hypersynth.qec.model._halves import Halves
-from hypersynth.runtime._bundle import Bundle, Floats, Ints, Words
+from hypersynth.runtime.jit._bundle import Bundle, Floats, Ints, Words
 
 LEAST_ODDS = 1e-18  # propagation takes rarer errors as this rare; synthesis has their true weights
 _ACTIVE_GROUPS = 3  # further active halves share these groups

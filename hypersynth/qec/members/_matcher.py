@@ -22,7 +22,7 @@ from hypersynth.core._batch import (
 from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.members._verdict import UnexplainedError
 from hypersynth.qec.model._edges import EdgeSplit
-from hypersynth.runtime._jit import kernel
+from hypersynth.runtime.jit._kernel import kernel
 from hypersynth.solvers._matching import Joins
 
 

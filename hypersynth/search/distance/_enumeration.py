@@ -12,7 +12,7 @@ import numpy as np
 
 from hypersynth.core._batch import Array
 from hypersynth.core._hypergraph import Hypergraph, class_keys
-from hypersynth.runtime._jit import inline_kernel, kernel
+from hypersynth.runtime.jit._kernel import inline_kernel, kernel
 from hypersynth.solvers._precision import common_unit
 
 _WORK = 4_000_000  # hyperedges looked at in one turn: some 50 ms

@@ -5,7 +5,7 @@ import numpy as np
 from hypersynth.core._batch import Array, from_rows, product, rows
 from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._hypergraph import Hypergraph, edge_vertices
-from hypersynth.runtime._simd import LANES
+from hypersynth.runtime.jit._simd import LANES
 from hypersynth.search._classes import with_parities
 from hypersynth.solvers._belief import BeliefMember
 from hypersynth.solvers._elimination import parity_constraints

@@ -18,7 +18,7 @@ from hypersynth.qec.lanes._propagation import believe, set_scope
 from hypersynth.qec.lanes._room import ALL, NOISE, SECOND_KIND
 from hypersynth.qec.lanes._sieve import load_lanes
 from hypersynth.qec.model._timeline import Timeline
-from hypersynth.runtime._simd import WIDTH
+from hypersynth.runtime.jit._simd import WIDTH
 
 step = numba.njit(_nrt=False)
 

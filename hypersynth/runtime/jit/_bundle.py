@@ -19,7 +19,7 @@ from numba.core.imputils import lower_builtin, lower_getattr_generic
 from numba.core.typing import templates
 from numba.extending import NativeValue, models, register_model, unbox
 
-from hypersynth.runtime._simd import WIDTH, VectorType, aligned_rows
+from hypersynth.runtime.jit._simd import WIDTH, VectorType, aligned_rows
 
 CHECKED = bool(vars(numba.config)["BOUNDSCHECK"])
 _WORD = ir.IntType(64)

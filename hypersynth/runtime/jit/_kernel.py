@@ -9,8 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from hypersynth.runtime._bundle import CHECKED, numba_type
-from hypersynth.runtime._simd import WIDTH
+from hypersynth.runtime.jit._bundle import CHECKED, numba_type
+from hypersynth.runtime.jit._simd import WIDTH
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
