@@ -46,6 +46,11 @@ def bundle_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False, no_cfunc_wrapper=True)
 
 
+def entry_point(function: _Function) -> _Function:
+    """A kernel on structs, which Python calls. It allocates nothing, so it needs no reference counts."""
+    return bundle_kernel(function)
+
+
 def routine(function: _Function) -> _Function:
     """A step of bundle kernels, which Python cannot call. It is compiled once, for its annotated types."""
     kinds = tuple(numba_type(p.annotation) for p in inspect.signature(function).parameters.values())

@@ -2,7 +2,7 @@
 
 numba leaves short loops of fixed length scalar, so a vector is spelt out in LLVM's portable vector type,
 which becomes AVX-512, AVX2 or NEON as the processor allows. Vectors take `+`, `-` and `*`, with each other
-and with numbers. A mask is an integer with one bit per lane.
+and with numbers, and `vector[lane]` is a number. A mask is an integer with one bit per lane.
 
 The decoder's vectors have `WIDTH` lanes, one register's worth; HYPERSYNTH_WIDTH=4, 8 or 16 overrides that.
 The solvers' have `LANES` on every processor, so that their answers do not depend on it.
@@ -12,7 +12,7 @@ import math
 import operator
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from llvmlite import binding, ir
@@ -65,6 +65,13 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(ir.FloatType(), kind.width))
 
 
+Vector: TypeAlias = Annotated[Any, VectorType(WIDTH)]
+SolverVector: TypeAlias = Annotated[Any, VectorType(LANES)]
+Mask: TypeAlias = int
+ALL_LANES = (1 << WIDTH) - 1
+NO_LANES = 0
+
+
 def _spread(builder: Any, value: Any, width: int) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
@@ -113,6 +120,24 @@ _define_operator("fadd", operator.add, operator.iadd)
 _define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv, operator.itruediv)
+
+
+@templates.infer_global(operator.getitem)
+class _LaneTyping(templates.AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        return types.float32(arguments[0], types.int64) if isinstance(arguments[0], VectorType) else None
+
+
+@lower_builtin(operator.getitem, VectorType, types.int64)
+def _lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.extract_element(*arguments)
+
+
+@extending.box(VectorType)
+def _to_tuple(kind: VectorType, vector: Any, c: Any) -> Any:
+    lanes = [c.builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(kind.width)]
+    return c.box(types.UniTuple(types.float32, kind.width), cgutils.pack_array(c.builder, lanes))
+
 
 _SOLVER_VECTOR = VectorType(LANES)
 
