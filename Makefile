@@ -10,13 +10,13 @@ demo: .venv/.installed
 test: .venv/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
-# The same tests on the lower bounds in pyproject.toml, with kernels cached apart from the newer numba's.
+# The same tests on the lower bounds in pyproject.toml.
 test-oldest: .venv-oldest/.installed
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels $(MAKE) test BIN=.venv-oldest/bin --old-file=.venv/.installed-dev
+	$(MAKE) test BIN=.venv-oldest/bin --old-file=.venv/.installed-dev
 
 # The decoder's tests at each vector width, whichever this processor has, with every index checked.
 test-widths: .venv/.installed-dev
-	for width in 4 8 16; do HYPERSYNTH_WIDTH=$$width NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked \
+	for width in 4 8 16; do HYPERSYNTH_WIDTH=$$width NUMBA_BOUNDSCHECK=1 \
 		$(BIN)/python -m pytest -n 2 tests/core/test_compiled.py tests/qec/lanes tests/qec/decoder || exit; done
 
 lint: .venv/.installed-dev

@@ -1,6 +1,6 @@
 """The decoder in small batches, in sinter and on two threads; its build and its first answer.
 
-python benchmarks/resources.py [batches] [build] [start] [collect] [threads]
+python benchmarks/resources.py [batches] [build] [start] [crowd] [collect] [threads]
 
 The last needs two idle cores.
 """
@@ -87,6 +87,29 @@ def start() -> list[bool]:
     return [check(f"first answer, from an empty cache {row}", row["now"][0] / row["0.1.0"][0], at_most=1)]
 
 
+def _cold_processor_seconds(count: int) -> float:
+    """Of `count` processes that start together on one empty cache."""
+    before = os.times()
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-c", FIRST_ANSWER]
+        processes = [subprocess.Popen(command, env=environment) for _ in range(count)]
+        statuses = [process.wait() for process in processes]
+    if any(statuses):
+        raise SystemExit(f"A cold process failed: the exit statuses are {statuses}.")
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
+def crowd() -> list[bool]:
+    one = _cold_processor_seconds(1)
+    two = _cold_processor_seconds(2)
+    record("resources", "cold processor seconds", {"one": round(one, 1), "two": round(two, 1)})
+    return [
+        check(f"two cold processes, {two:.1f} s of processor time over {one:.1f}", two / one, at_most=1.3)
+    ]
+
+
 def collect() -> list[bool]:
     """By the seconds that sinter reports, which hold sampling too."""
     met = []
@@ -121,4 +144,4 @@ def threads() -> list[bool]:
 
 
 if __name__ == "__main__":
-    run_parts(batches, build, start, collect, threads)
+    run_parts(batches, build, start, crowd, collect, threads)

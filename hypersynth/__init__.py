@@ -3,6 +3,10 @@
 `hypersynth.qec` decodes quantum codes with it, and `hypersynth.generic` solves max-cut and its kin.
 """
 
+# First, so that the kernel cache knows the sources as they were before any of them was imported.
+from hypersynth.runtime import _sources  # noqa: F401
+
+# isort: split
 from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._decomposition import decompose
 from hypersynth.core._hypergraph import Hypergraph

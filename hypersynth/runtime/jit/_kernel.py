@@ -9,19 +9,17 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from hypersynth.runtime.jit._bundle import CHECKED, numba_type
-from hypersynth.runtime.jit._simd import WIDTH
+from hypersynth.runtime.jit._bundle import numba_type
+from hypersynth.runtime.jit._cache import cache_on_disk
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # Neither the install folder nor the user's cache folder is writable: compile in each process.
-        return cast(_Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    cache_on_disk(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def kernel(function: _Function) -> _Function:
@@ -41,8 +39,6 @@ def fast_kernel(function: _Function) -> _Function:
 
 def bundle_kernel(function: _Function) -> _Function:
     """A kernel on bundles. It allocates nothing, so it needs no reference counts."""
-    # The cache is filed under this name, and knows neither the width nor whether indices are checked.
-    function.__qualname__ += f"_{WIDTH}" + "_checked" * CHECKED
     return _compile(function, _nrt=False, no_cfunc_wrapper=True)
 
 
