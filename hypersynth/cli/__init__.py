@@ -55,8 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help(sys.stderr)
         return 2
     try:
-        with _unwinding_on_sigterm(), warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell(args.command, "warning", str(message))
+        with _unwinding_on_sigterm(), _plain_warnings(args.command):
             refuse_to_overwrite_inputs(args)
             status = args.run(args)
             sys.stdout.flush()
@@ -97,6 +96,17 @@ def _unwinding_on_sigterm() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+@contextmanager
+def _plain_warnings(command: str) -> Iterator[None]:
+    """Shows each warning as one line. That holds for the whole process, so only the main thread does it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _tell(command, "warning", str(message))
+        yield
 
 
 def _tell(command: str, kind: str, message: str) -> None:

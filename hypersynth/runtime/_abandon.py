@@ -3,6 +3,7 @@
 import ctypes
 import os
 import pickle
+import re
 import select
 import signal
 import subprocess
@@ -20,13 +21,16 @@ _Value = TypeVar("_Value")
 # A fork takes milliseconds and a fresh interpreter about a second, but only Linux's libraries survive a fork.
 _FORK = sys.platform == "linux"
 _POLL_SECONDS = 0.01
-_STACK_BYTES = 2**28  # PyMatching recurses once for each nested blossom
+# PyMatching recurses once for each nested blossom. Windows allows a thread just under 256 MB.
+_STACK_BYTES = 255 * 2**20
 _SIGNAL_ON_PARENT_DEATH = 1  # prctl's PR_SET_PDEATHSIG
 _START = """
-import pickle, sys
+import os, pickle, sys
+outbox = os.fdopen(os.dup(1), "wb")
+os.dup2(2, 1)  # so that a print cannot corrupt the answer
 sys.path[:] = pickle.load(sys.stdin.buffer)
-from hypersynth.runtime._abandon import _answer
-_answer(pickle.load(sys.stdin.buffer), sys.stdout.buffer)
+from hypersynth.runtime._abandon import _answer_in_thread
+_answer_in_thread(pickle.load(sys.stdin.buffer), outbox)
 """
 
 
@@ -47,18 +51,39 @@ def abandonable(job: Callable[[], _Value], clock: Clock) -> _Value:
 
 def _answer(job: Callable[[], Any], outbox: IO[bytes]) -> None:
     try:
-        outcome = True, job()
+        outcome = pickle.dumps((True, job()))
     except Exception as error:
-        outcome = False, error
-    pickle.dump(outcome, outbox)
+        outcome = pickle.dumps((False, error))
+    outbox.write(outcome)
     outbox.flush()
+
+
+def _answer_in_thread(job: Callable[[], Any], outbox: IO[bytes]) -> None:
+    """Only a new thread can be given a large stack.
+
+    HiGHS needs one after a fork too: it keeps a pool of threads for each calling thread, and the parent's
+    pool did not come along.
+    """
+    threading.stack_size(_STACK_BYTES)
+    thread = threading.Thread(target=_answer, args=(job, outbox))
+    thread.start()
+    thread.join()
+
+
+def _fork() -> int:
+    if sys.version_info >= (3, 12):
+        # Python warns of a fork beside other threads. This filter matches only the line below, and stays:
+        # `catch_warnings` swaps the filters of all threads, and two at once can leave the wrong ones behind.
+        warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning, re.escape(__name__))
+    return os.fork()
 
 
 def _in_fork(job: Callable[[], Any], clock: Clock) -> tuple[bool, Any]:
     reading, writing = os.pipe()
     with open(reading, "rb") as inbox:
-        with open(writing, "wb") as outbox, warnings.catch_warnings(action="ignore"):  # of other threads
-            if (child := os.fork()) == 0:
+        with open(writing, "wb") as outbox:
+            child = _fork()
+            if child == 0:
                 _live_as_child(job, outbox)
         try:
             watcher = select.poll()
@@ -76,11 +101,8 @@ def _in_fork(job: Callable[[], Any], clock: Clock) -> tuple[bool, Any]:
 def _live_as_child(job: Callable[[], Any], outbox: IO[bytes]) -> NoReturn:
     try:
         ctypes.CDLL(None).prctl(_SIGNAL_ON_PARENT_DEATH, signal.SIGKILL)
-        threading.stack_size(_STACK_BYTES)
-        # HiGHS keeps a pool of threads for each calling thread, and the parent's did not come along.
-        thread = threading.Thread(target=_answer, args=(job, outbox))
-        thread.start()
-        thread.join()
+        warnings.simplefilter("ignore")  # another of the parent's threads may have held the lock of stderr
+        _answer_in_thread(job, outbox)
     finally:
         os._exit(0)
 

@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import termios
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stderr
 from pathlib import Path
 
@@ -62,3 +64,13 @@ def test_progress_shows_on_a_terminal(shots, capsys):
         assert b"shots/s" in os.read(screen, 4096)
     os.close(screen)
     assert capsys.readouterr().out == "1\n"
+
+
+def test_a_command_in_a_thread_leaves_the_programs_warnings_alone(monkeypatch):
+    seen = []
+    monkeypatch.setattr(
+        "hypersynth.cli.refuse_to_overwrite_inputs", lambda _: seen.append(warnings.showwarning)
+    )
+    with ThreadPoolExecutor(1) as threads:
+        assert threads.submit(main, ["maxcut", "no such file"]).result() == 1
+    assert seen == [warnings.showwarning]
