@@ -72,6 +72,22 @@ def test_no_module_imports_itself_by_way_of_others():
     TopologicalSorter(IMPORTS).prepare()  # raises CycleError, which names the circle
 
 
+def libraries(module):
+    found = set()
+    for node in ast.walk(ast.parse(PATHS[module].read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            found.add(node.module)
+        elif isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+    return {name.partition(".")[0] for name in found}
+
+
+def test_only_one_folder_imports_numba_or_llvmlite():
+    assert {folder(module) for module in PATHS if libraries(module) & {"numba", "llvmlite"}} == {
+        "runtime.jit"
+    }
+
+
 def test_no_folder_holds_more_than_fifteen_modules():
     sizes = Counter(map(folder, PATHS))
     assert {name: size for name, size in sizes.items() if size > 15} == {}

@@ -4,7 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -15,7 +15,17 @@ from hypersynth.runtime.jit._cache import cache_on_disk
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def _refuse_to_interpret(*_: Any, **__: Any) -> NoReturn:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, but hypersynth's kernels cannot run as plain Python: they use LLVM's "
+        "vectors and raw addresses. Unset it. To debug a kernel, set NUMBA_BOUNDSCHECK=1, which checks "
+        "every index."
+    )
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
+    if vars(numba.config)["DISABLE_JIT"]:
+        return cast(_Function, _refuse_to_interpret)
     options |= {"nogil": True, "error_model": "numpy"}
     dispatcher = numba.njit(**options)(function)
     cache_on_disk(dispatcher)
