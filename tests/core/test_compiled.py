@@ -2,47 +2,36 @@
 
 from itertools import combinations, product
 
-import numba
 import numpy as np
 import pytest
 
 from hypersynth import Hypergraph, synthesize
 from hypersynth.core._hypergraph import class_keys, edge_vertices
-from hypersynth.core.compiled._absorb import absorb, add_member, clear
-from hypersynth.core.compiled._class_sum import gather_cycles, log_sum
-from hypersynth.core.compiled._state import USED, hyperedge_tables, new_solutions
-from hypersynth.core.compiled._swaps import polish
+from hypersynth.core.compiled._combination import absorb
+from hypersynth.core.compiled._hyperedges import hyperedge_tables
+from hypersynth.core.compiled._local_search import descend
+from hypersynth.core.compiled._pool import add_member, edges_of
+from hypersynth.core.compiled._synthesiser import Decision, new_synthesiser, rank_classes
 
 
-@numba.njit(_nrt=False)
-def take(pool, size, first):
-    """Synthesises the solution in `place[:size]` with those before it."""
-    if first:
-        clear(pool)
-    before = pool.count[USED]
-    add_member(pool, pool.place, size)
-    if pool.count[USED] > before:
-        absorb(pool, before)
-
-
-@numba.njit(_nrt=False)
-def polish_and_sum(pool, slot):
-    polish(pool, slot)
-    gather_cycles(pool, slot)
-    return log_sum(pool, slot)
-
-
-def pool_of(graph, solutions):
+def synthesiser_of(graph, solutions):
     touched = edge_vertices(graph)
-    pool = new_solutions(hyperedge_tables(touched, class_keys(graph), touched), graph.weights, 2, 8)
-    for number, solution in enumerate(solutions):
-        pool.place[: len(solution)] = solution
-        take(pool, len(solution), number == 0)
-    return pool
+    synthesiser = new_synthesiser(hyperedge_tables(touched, class_keys(graph), touched), graph.weights, 2, 8)
+    for solution in solutions:
+        add_member(synthesiser.pool, np.array(solution, np.int32))
+    return synthesiser
+
+
+def absorb_members(synthesiser):
+    """Returns the slot of the lightest class."""
+    pool = synthesiser.pool
+    for member in range(pool.first_member, pool.used):
+        absorb(pool, synthesiser.difference, member)
+    return pool.slots["weight"][: pool.classes].argmin()
 
 
 def edges_in(pool, slot):
-    return sorted(pool.edges[pool.start[slot] :][: pool.size[slot]].tolist())
+    return sorted(edges_of(pool, slot).tolist())
 
 
 def random_graph(rng, vertices, edges):
@@ -71,9 +60,10 @@ def test_two_solutions_give_the_lightest_that_sparse_synthesis_finds(seed):
     )
     first = rng.random(size) < 0.5
     both = [np.flatnonzero(first), np.flatnonzero(first ^ np.repeat(rng.random(size // 4) < 0.7, 4))]
-    pool, expected = pool_of(graph, both), synthesize(graph, both)
-    assert edges_in(pool, pool.total[:2].argmin()) == expected.edges.tolist()
-    assert pool.total[:2].min() == pytest.approx(expected.weight, abs=1e-3)
+    synthesiser, expected = synthesiser_of(graph, both), synthesize(graph, both)
+    pool, slot = synthesiser.pool, absorb_members(synthesiser)
+    assert edges_in(pool, slot) == expected.edges.tolist()
+    assert pool.slots["weight"][slot] == pytest.approx(expected.weight, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -81,9 +71,9 @@ def test_a_polished_solution_has_no_lighter_swap(seed):
     rng = np.random.default_rng(seed)
     graph = random_graph(rng, 8, 30)
     start = rng.choice(graph.num_edges, 4, replace=False)
-    pool = pool_of(graph, [start])
-    slot = pool.total[:2].argmin()
-    polish_and_sum(pool, slot)
+    synthesiser = synthesiser_of(graph, [start])
+    pool, slot = synthesiser.pool, absorb_members(synthesiser)
+    descend(synthesiser.moves, pool, slot, synthesiser.groups)
     found = edges_in(pool, slot)
     assert symptom(graph, found) == symptom(graph, start)
     assert graph.weights[found].sum() <= graph.weights[start].sum() + 1e-9
@@ -102,6 +92,7 @@ def test_the_sum_over_near_cycles_is_exact_where_they_do_not_meet(seed):
     ends = [(0, 1), (1, 2), (2, 0), *((3 + v, 3 + (v + 1) % 6) for v in range(6))]
     weights = rng.uniform(1, 1.5, 9)
     graph = Hypergraph.from_edges(ends, weights=weights)
-    pool = pool_of(graph, [[0, 3, 4, 5], [0, 6, 7, 8]])
+    synthesiser = synthesiser_of(graph, [[0, 3, 4, 5], [0, 6, 7, 8]])
+    slot, _ = rank_classes(synthesiser, Decision.DEGENERACY, synthesiser.pool.first_member, 0, 0.0)
     total = sum(np.exp(-weights[a + b].sum()) for a, b in product([[0], [1, 2]], [[3, 4, 5], [6, 7, 8]]))
-    assert polish_and_sum(pool, pool.total[:2].argmin()) == pytest.approx(np.log(total), abs=1e-4)
+    assert synthesiser.pool.slots["log_probability"][slot] == pytest.approx(np.log(total), abs=1e-4)

@@ -1,110 +1,136 @@
-"""Local moves on one solution: one hyperedge, or two nearby ones, for one or two with the same symptom."""
+"""Local moves: swaps of one hyperedge of a solution, or two nearby ones, for others with the same effect.
 
-import math
+Once one entering hyperedge is guessed, the effect of the other is known, and it is a table lookup. Finding
+these swaps from members alone takes dozens of them. Nothing here knows the weights.
+"""
 
-from hypersynth.core.compiled._absorb import ROUNDING, toggle
-from hypersynth.core.compiled._state import GROUPS, REMEMBER, Solutions
-from hypersynth.runtime.jit._kernel import routine
+from typing import Annotated, TypeAlias
 
-_LARGEST_DEGREE = 4096  # hyperedges or neighbours of a vertex that are tried, so that hubs stay cheap
-_NEGLIGIBLE = 1e-3  # odds of a group of swaps that is left out of the sum
-_MOST_PASSES = 32
+import numpy as np
+
+from hypersynth.core._batch import Array
+from hypersynth.core.compiled._hyperedges import NO_EDGE, HyperedgeTables, edge_with_effect, may_have_effect
+from hypersynth.runtime.jit._buffers import Ints
+from hypersynth.runtime.jit._routine import inline, routine
+from hypersynth.runtime.jit._struct import Int32, Record, Struct, records_of
+
+_MAX_DEGREE = 4096  # hyperedges or neighbours of a vertex that are tried, so that hubs stay cheap
+_NO_VERTEX = -1
+_NO_POSITION = -1
 
 
-@routine
-def swaps_of(s: Solutions, a: int, b: int) -> int:
-    """Works out the swaps that remove a and b, or a alone if they are equal. Returns their row of `memo`."""
-    t, memo, stride = s.tables, s.memo, len(s.weight) + 1
-    a, b = min(a, b), max(a, b)
-    pair = float(a * stride + b + 1)
-    row = len(memo) - 4
-    if s.count[REMEMBER]:
-        row = 4 * ((t.name[a] + 3 * t.name[b]) & (row // 4 - 1))
-        if memo[row] == pair:
-            return row
-    wanted = t.symptom[a] if a == b else t.symptom[a] ^ t.symptom[b]
-    freed = s.weight[a] + (0.0 if a == b else s.weight[b])
+class Entering(Record):
+    """The hyperedges that a swap puts in. The second may be `NO_EDGE`."""
 
-    # Exactly one entering hyperedge touches a vertex that the leaving ones leave odd: take the quietest.
-    begin, end = 0, _LARGEST_DEGREE + 1
-    for turn in range(1 + (a != b)):
-        mine, other = (b, a) if turn else (a, b)
-        for k in range(t.vertex_at[mine], t.vertex_at[mine + 1]):
-            vertex, shared = t.vertex[k], False
-            for j in range(t.vertex_at[other], t.vertex_at[other + 1]):
-                shared |= t.vertex[j] == vertex
-            if (a == b or not shared) and t.star_at[vertex + 1] - t.star_at[vertex] < end - begin:
-                begin, end = t.star_at[vertex], t.star_at[vertex + 1]
+    first: Int32
+    second: Int32
 
-    odds, least, best, mask = 0.0, 0.0, 0, len(t.by_symptom) - 1
-    for k in range(begin, end if end - begin <= _LARGEST_DEGREE else begin):
-        rest = wanted ^ t.star_symptom[k]
-        if rest != 0 and not (t.present[(rest >> 3) & mask] >> (rest & 7)) & 1:
-            continue
-        c = d = t.star[k]
-        if rest != 0:
-            slot = rest & mask
-            while t.by_symptom[slot] >= 0 and t.symptom[t.by_symptom[slot]] != rest:
-                slot = (slot + 1) & mask
-            d = t.by_symptom[slot]
-        if d < 0 or c == a or c == b or d == a or d == b:  # noqa: SIM109 (a tuple compiles slowly)
-            continue
-        change = s.weight[c] + (0.0 if rest == 0 else s.weight[d]) - freed
-        odds += math.exp(-max(change, -30.0))
-        if change < least:
-            least, best = change, c * stride + d
-    memo[row], memo[row + 1], memo[row + 2], memo[row + 3] = pair, odds, least, best
-    return row
+
+EnteringBuffer: TypeAlias = Annotated[Array, records_of(Entering)]
+
+
+class SwapFinder(Struct):
+    """The workspace of a scan along a solution. A *position* is an index into the solution's hyperedges."""
+
+    tables: HyperedgeTables
+    last_position: Ints  # at each vertex, of those scanned so far; `_NO_POSITION` between scans
+    paired_with: Ints  # by position: the last position that took it as a partner
+    partners: Ints
+    entering: EnteringBuffer
+
+
+def new_swap_finder(tables: HyperedgeTables) -> SwapFinder:
+    return SwapFinder(
+        tables=tables,
+        last_position=np.full(len(tables.incident), _NO_POSITION),
+        paired_with=len(tables.vertices),
+        partners=len(tables.vertices),
+        entering=_MAX_DEGREE,
+    )
 
 
 @routine
-def _partners_of(s: Solutions, edge: int, place: int) -> int:
-    """Lists the place itself, then those of the earlier hyperedges near it, which `owner` has by vertex."""
-    t, count = s.tables, 1
-    s.partners[0], s.met[place] = place, -1
-    for k in range(t.vertex_at[edge], t.vertex_at[edge + 1]):
-        first = t.near_at[t.vertex[k]]
-        for n in range(first, min(t.near_at[t.vertex[k] + 1], first + _LARGEST_DEGREE)):
-            other = s.owner[t.near[n]] - 1
-            if other >= 0 and s.met[other] != place:
-                s.met[other], s.partners[count] = place, other
+def scan_partners(finder: SwapFinder, solution: Ints, position: int) -> Ints:
+    """The positions that may leave with this one: itself, for leaving alone, then the earlier ones near it.
+
+    A scan calls this for each position in turn, and then `end_scan`.
+    """
+    tables = finder.tables
+    vertices = tables.vertices[solution[position]]
+    finder.paired_with[position] = _NO_POSITION
+    finder.partners[0] = position
+    count = 1
+    for vertex in vertices:
+        nearby = tables.nearby[vertex]
+        for neighbour in nearby[: min(len(nearby), _MAX_DEGREE)]:
+            partner = finder.last_position[neighbour]
+            if partner != _NO_POSITION and finder.paired_with[partner] != position:
+                finder.paired_with[partner] = position
+                finder.partners[count] = partner
                 count += 1
-    for k in range(t.vertex_at[edge], t.vertex_at[edge + 1]):
-        s.owner[t.vertex[k]] = place + 1
-    return count
+    for vertex in vertices:
+        finder.last_position[vertex] = position
+    return finder.partners[:count]
 
 
 @routine
-def polish(s: Solutions, slot: int) -> None:
-    """Applies swaps to a class's solution until none helps. The rest are left as groups of near cycles."""
-    t, memo, flag, stride, first = s.tables, s.memo, s.flag, len(s.weight) + 1, s.start[slot]
-    for _ in range(_MOST_PASSES):
-        groups = count = 0
-        for place in range(s.size[slot]):
-            a = s.edges[first + place]
-            for p in range(_partners_of(s, a, place)):
-                other = s.partners[p]
-                b = s.edges[first + other]
-                row = swaps_of(s, a, b)
-                if memo[row + 1] > _NEGLIGIBLE and groups < len(s.group_odds):
-                    at = s.group_at[groups]
-                    s.group_place[at], s.group_place[at + 1] = place, other
-                    s.group_at[groups + 1] = at + 1 + (a != b)
-                    s.group_odds[groups] = memo[row + 1]
-                    s.group_name[groups] = t.name[a] ^ (0 if a == b else t.name[b])
-                    groups += 1
-                if memo[row + 2] < -ROUNDING:
-                    c, d = int(memo[row + 3]) // stride, int(memo[row + 3]) % stride
-                    if not flag[a] | flag[b] | flag[c] | flag[d]:
-                        for turn in range(4):
-                            edge = a if turn == 0 else b if turn == 1 else c if turn == 2 else d
-                            s.changes[count] = edge
-                            count += 1 - flag[edge]
-                            flag[edge] = 1
-        for at in range(first, first + s.size[slot]):
-            for k in range(t.vertex_at[s.edges[at]], t.vertex_at[s.edges[at] + 1]):
-                s.owner[t.vertex[k]] = 0
-        s.count[GROUPS] = 0 if count else groups
-        if not count:
-            break
-        toggle(s, slot, count, slot)
+def end_scan(finder: SwapFinder, solution: Ints) -> None:
+    for edge in solution:
+        for vertex in finder.tables.vertices[edge]:
+            finder.last_position[vertex] = _NO_POSITION
+
+
+@routine
+def find_swaps(finder: SwapFinder, first: int, second: int) -> EnteringBuffer:
+    """The ways to replace two hyperedges, or one if they are equal, by one or two others."""
+    tables = finder.tables
+    wanted = tables.effect[first]
+    if second != first:
+        wanted ^= tables.effect[second]
+    # Exactly one entering hyperedge touches a vertex that the leaving ones leave odd.
+    pivot = _odd_vertex_of_least_degree(tables, first, second)
+    if pivot == _NO_VERTEX:
+        return finder.entering[:0]
+
+    count = 0
+    effects = tables.incident_effects[pivot]
+    for index in range(len(effects)):
+        missing = wanted ^ effects[index]
+        if missing != 0 and not may_have_effect(tables, missing):
+            continue
+        guess = tables.incident[pivot][index]
+        if _is_either(guess, first, second):
+            continue
+        completion = NO_EDGE
+        if missing != 0:
+            completion = edge_with_effect(tables, missing)
+            if completion == NO_EDGE or _is_either(completion, first, second):
+                continue
+        finder.entering[count].first = guess
+        finder.entering[count].second = completion
+        count += 1
+    return finder.entering[:count]
+
+
+@inline
+def _is_either(edge: int, first: int, second: int) -> bool:
+    return (edge == first) | (edge == second)
+
+
+@inline
+def _odd_vertex_of_least_degree(tables: HyperedgeTables, first: int, second: int) -> int:
+    """Among the vertices of just one of two hyperedges, or of one if they are equal. Never a hub."""
+    best = _NO_VERTEX
+    least_degree = _MAX_DEGREE + 1
+    alone = first == second
+    for _ in range(1 if alone else 2):
+        for vertex in tables.vertices[first]:
+            shared = False
+            for other in tables.vertices[second]:
+                shared |= other == vertex
+            degree = len(tables.incident[vertex])
+            if (alone or not shared) and degree < least_degree:
+                best = vertex
+                least_degree = degree
+        first, second = second, first
+    return best

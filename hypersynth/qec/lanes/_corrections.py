@@ -32,8 +32,8 @@ def complete(w: Room, wide: Elimination | None, count: int) -> None:
             for i in range(list_atoms(w, w.shot[lane], 0, t.layers)):
                 e = w.edges[i]
                 w.chosen[min(e, len(t.total))] |= 1 << lane
-                for k in range(h.vertex_at[e], h.vertex_at[e + 1]):
-                    w.fired[h.vertex[k]] ^= 1 << lane
+                for k in range(h.vertices.starts[e], h.vertices.starts[e + 1]):
+                    w.fired[h.vertices.items[k]] ^= 1 << lane
         unexplained = 0
         for v in range(len(w.fired)):
             unexplained |= w.fired[v]

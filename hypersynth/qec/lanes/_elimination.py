@@ -71,15 +71,15 @@ def _eliminate(w: Room, group: int, lane: int, spare: int, rival: bool) -> int:
             break
         for i in range(words):
             bits = 0
-            for k in range(h.vertex_at[e], h.vertex_at[e + 1]):
-                bits ^= inverse[(h.vertex[k] - first) * words + i]
+            for k in range(h.vertices.starts[e], h.vertices.starts[e + 1]):
+                bits ^= inverse[(h.vertices.items[k] - first) * words + i]
             column[i] = bits
             if bits & column[words + i]:
                 row = 64 * i + trailing_zeros(bits & column[words + i])
         if row < 0:
             at = w.cycle_at[cycles]
             if cycles < MOST_CYCLES and at + rows < len(w.cycle):
-                w.cycle[at], key, at, inside = e, h.key[e], at + 1, True
+                w.cycle[at], key, at, inside = e, h.class_key[e], at + 1, True
                 for i in range(words):
                     bits = column[i]
                     while bits:
@@ -87,7 +87,7 @@ def _eliminate(w: Room, group: int, lane: int, spare: int, rival: bool) -> int:
                         inside &= other != _OPEN
                         w.cycle[at], key, at, bits = (
                             other,
-                            key ^ h.key[max(other, 0)],
+                            key ^ h.class_key[max(other, 0)],
                             at + 1,
                             bits & bits - 1,
                         )
@@ -97,10 +97,10 @@ def _eliminate(w: Room, group: int, lane: int, spare: int, rival: bool) -> int:
             elif not left and spare >= 0:
                 break
             continue
-        for k in range(h.vertex_at[e], h.vertex_at[e + 1]):
-            met[known] = (h.vertex[k] - first) * words
-            known += 1 - w.marked[h.vertex[k] - first]
-            w.marked[h.vertex[k] - first] = 1
+        for k in range(h.vertices.starts[e], h.vertices.starts[e + 1]):
+            met[known] = (h.vertices.items[k] - first) * words
+            known += 1 - w.marked[h.vertices.items[k] - first]
+            w.marked[h.vertices.items[k] - first] = 1
         word, bit, pivot[row], left = row >> 6, 1 << (row & 63), e, 0
         column[word] ^= bit
         column[words + word] ^= bit

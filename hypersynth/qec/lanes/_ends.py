@@ -100,8 +100,8 @@ def commit_core(w: Room, count: int) -> None:
             if t.begins[e] >= t.core:
                 toggle_atoms(w, shot, e)
             elif t.last_layer[e] >= t.core:
-                for k in range(h.vertex_at[e], h.vertex_at[e + 1]):
-                    d, later = t.detector[h.vertex[k]], t.layer[h.vertex[k]] >= t.core
+                for k in range(h.vertices.starts[e], h.vertices.starts[e + 1]):
+                    d, later = t.detector[h.vertices.items[k]], t.layer[h.vertices.items[k]] >= t.core
                     shots.events[shot * shots.event_words + (d >> 6)] ^= later << (d & 63)
 
 

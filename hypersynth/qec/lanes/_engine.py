@@ -134,7 +134,9 @@ class Engine:
 
     def _stage(self, sifting: Sifting, lightest: Array, groups: int, last: bool) -> Stage:
         t, threshold = self.tables, sifting.thresholds(lightest)
-        if not t.hyperedges.key.any():  # no rival can raise a doubt, so whatever needed elimination is one
+        if (
+            not t.hyperedges.class_key.any()
+        ):  # no rival can raise a doubt, so whatever needed elimination is one
             threshold += inf
         return Stage(
             plan=plan_of(sifting.rounds, t),

@@ -2,10 +2,8 @@
 
 import math
 
-from hypersynth.core.compiled._absorb import absorb, add_member, clear, slot_won, split, toggle
-from hypersynth.core.compiled._class_sum import gather_cycles, log_sum
-from hypersynth.core.compiled._state import USED
-from hypersynth.core.compiled._swaps import polish
+from hypersynth.core.compiled._pool import add_member, clear_pool, edges_of
+from hypersynth.core.compiled._synthesiser import Decision, logical_difference, rank_classes
 from hypersynth.qec.lanes._elimination import Elimination, eliminate, solve_by_elimination
 from hypersynth.qec.lanes._ends import note_doubt, note_flip
 from hypersynth.qec.lanes._joining import join, list_atoms, toggle_atoms, use_own_weights
@@ -24,9 +22,6 @@ from hypersynth.runtime.jit._bundle import Bundle, Doubles, Ints
 from hypersynth.runtime.jit._kernel import bundle_kernel, routine
 from hypersynth.runtime.jit._simd import WIDTH, trailing_zeros
 
-BEST_MEMBER, SYNTHESIS, DEGENERACY = range(3)
-_HOPELESS = 20.0  # a class this much heavier than the lightest is not polished or summed
-
 
 class Ensemble(Bundle):
     plan: Plan
@@ -34,7 +29,7 @@ class Ensemble(Bundle):
     clear: Doubles  # for each vector of members: the log odds that then settle a doubt
     passes: int
     sweeps: int  # of each other group, to complete a solution
-    decision: int
+    decision: Decision
     trust: float  # in the sieve: this share of its score is added to its class
     confidence: float  # scales the classes' log odds into calibrated ones
 
@@ -48,13 +43,13 @@ def _begin(w: Room, shot: int, low: int, high: int) -> tuple[int, int]:
     h, shots = w.tables.hyperedges, w.shots
     set_scope(w, low, high)
     use_own_weights(w, shot, True)
-    clear(w.pool)
+    clear_pool(w.pool)
     for lane in range(WIDTH):
         w.shot[lane] = shot
     size, key = list_atoms(w, shot, low, high), 0
     for i in range(size):
         toggle_atoms(w, shot, w.edges[i])
-        key ^= h.key[w.edges[i]]
+        key ^= h.class_key[w.edges[i]]
     for v in range(len(w.fired)):
         w.fired[v] = 0
     fire(w, shot, ALL)
@@ -62,8 +57,8 @@ def _begin(w: Room, shot: int, low: int, high: int) -> tuple[int, int]:
         bits = shots.solution[shot * shots.solution_words + word]
         while bits:
             e, bits = 64 * word + trailing_zeros(bits), bits & bits - 1
-            for k in range(h.vertex_at[e], h.vertex_at[e + 1]):
-                w.fired[h.vertex[k]] ^= ALL
+            for k in range(h.vertices.starts[e], h.vertices.starts[e + 1]):
+                w.fired[h.vertices.items[k]] ^= ALL
     return key, size
 
 
@@ -72,13 +67,13 @@ def _offer(w: Room, size: int) -> None:
     """Adds `edges[:size]` to the members if it explains just the events in scope."""
     t, h, wrong = w.tables, w.tables.hyperedges, 0
     for i in range(size):
-        for k in range(h.vertex_at[w.edges[i]], h.vertex_at[w.edges[i] + 1]):
-            w.wrong[h.vertex[k]] ^= ALL
+        for k in range(h.vertices.starts[w.edges[i]], h.vertices.starts[w.edges[i] + 1]):
+            w.wrong[h.vertices.items[k]] ^= ALL
     for v in range(len(t.layer)):
         wrong |= w.wrong[v] ^ (w.fired[v] if w.state[LOW] <= t.layer[v] < w.state[HIGH] else 0)
         w.wrong[v] = 0
     if not wrong:
-        add_member(w.pool, w.edges, size)
+        add_member(w.pool, w.edges[:size])
 
 
 @routine
@@ -102,7 +97,13 @@ def _rival_by_paths(w: Room, search: int, passes: int, lanes: int) -> None:
         lane, lanes = trailing_zeros(lanes), lanes & lanes - 1
         size = trace(w, search, lane, w.state[HIGH])
         if size and w.searches.loop[search]:
-            toggle_path(w, h.vertex[h.vertex_at[w.edges[size // 2]]], lane, w.rival, w.searches.bit[search])
+            toggle_path(
+                w,
+                h.vertices.items[h.vertices.starts[w.edges[size // 2]]],
+                lane,
+                w.rival,
+                w.searches.bit[search],
+            )
         else:
             for i in range(size):
                 w.rival[w.edges[i]] ^= 1 << lane
@@ -118,64 +119,30 @@ def _add_lanes(w: Room, solution: Ints, lanes: int) -> None:
         for i in range(count):
             w.edges[size] = w.listed[i]
             size += solution[w.listed[i]] >> lane & 1
-        add_member(w.pool, w.edges, join(w, size))
-
-
-@routine
-def _rank(w: Room, ensemble: Ensemble, first: int, favoured: int, favour: float) -> tuple[int, float]:
-    """Synthesises the members from slot `first` on. Returns the likeliest class, and its lead."""
-    pool, score = w.pool, w.class_score
-    for member in range(first, pool.count[USED]):
-        if ensemble.decision != BEST_MEMBER:
-            absorb(pool, member)
-        elif slot_won(pool, pool.key[member], pool.total[member]) >= 0:
-            toggle(pool, member, 0, slot_won(pool, pool.key[member], pool.total[member]))
-    best, lead = 0, math.inf
-    for turn in range(2):  # first the classes share improvements, so that they differ only where they must
-        lightest = math.inf
-        for slot in range(pool.classes):
-            lightest = min(lightest, pool.total[slot])
-        for slot in range(pool.classes):
-            score[slot] = -pool.total[slot]
-            if pool.total[slot] < lightest + _HOPELESS and ensemble.decision != BEST_MEMBER:
-                polish(pool, slot)
-                score[slot] = -pool.total[slot]
-                if turn == 0:
-                    absorb(pool, slot)
-                elif ensemble.decision == DEGENERACY:
-                    gather_cycles(pool, slot)
-                    score[slot] = log_sum(pool, slot) + (favour if pool.key[slot] == favoured else 0.0)
-    for slot in range(1, pool.classes):
-        lead = (
-            score[slot] - score[best] if score[slot] > score[best] else min(lead, score[best] - score[slot])
-        )
-        best = slot if score[slot] > score[best] else best
-    return best, lead
+        add_member(w.pool, w.edges[: join(w, size)])
 
 
 @routine
 def _end(w: Room, shot: int, best: int, confidence: float) -> None:
     """Puts the winner into the shot's solution, and notes the rivals that part from it in the core."""
     t, shots, pool, share = w.tables, w.shots, w.pool, w.observable_share
-    for at in range(pool.start[best], pool.start[best] + pool.size[best]):
-        toggle_atoms(w, shot, pool.edges[at])
+    for edge in edges_of(pool, best):
+        toggle_atoms(w, shot, edge)
     rivals, gap, count = 0.0, math.inf, shots.observables
     for observable in range(count):
         share[observable] = 0.0
     for slot in range(pool.classes):
-        if slot == best or pool.total[slot] == math.inf:
+        if slot == best or pool.slots[slot].weight == math.inf:
             continue
         begins = t.layers
         for observable in range(count):
             share[count + observable] = 0.0
-        for i in range(split(pool, best, slot)[1]):
-            if pool.piece_key[pool.root[i]]:
-                h = pool.difference[i]
-                begins = min(begins, t.first_layer[h])
-                for k in range(t.flip_at[h], t.flip_at[h + 1]):
-                    share[count + t.flip[k]] = 1 - share[count + t.flip[k]]
+        for h in logical_difference(w.synthesiser, best, slot):
+            begins = min(begins, t.first_layer[h])
+            for k in range(t.flip_at[h], t.flip_at[h + 1]):
+                share[count + t.flip[k]] = 1 - share[count + t.flip[k]]
         if begins < t.core:
-            behind = confidence * (w.class_score[best] - w.class_score[slot])
+            behind = confidence * (pool.slots[best].log_probability - pool.slots[slot].log_probability)
             rivals, gap = rivals + math.exp(-behind), min(gap, behind)
             for observable in range(count):
                 share[observable] += share[count + observable] * math.exp(-behind)
@@ -196,7 +163,7 @@ def settle(w: Room, ensemble: Ensemble, wide: Elimination | None, start: int, st
                 break
             count, favour = count + 1, min(favour, w.shots.doubt_score[at])
         favoured, size = _begin(w, shot, low, high)
-        ranked, best = pool.count[USED], 0
+        ranked, best = pool.used, 0
         _offer(w, join(w, size))
         _offer_extras(w, shot)
         for vector in range(len(ensemble.clear)):
@@ -234,8 +201,10 @@ def settle(w: Room, ensemble: Ensemble, wide: Elimination | None, start: int, st
                             if other < t.active:
                                 assume(w, other, solution)
                     _add_lanes(w, solution, solved)
-            best, lead = _rank(w, ensemble, ranked, favoured, ensemble.trust * max(favour, 0.0))
-            ranked = pool.count[USED]
+            best, lead = rank_classes(
+                w.synthesiser, ensemble.decision, ranked, favoured, ensemble.trust * max(favour, 0.0)
+            )
+            ranked = pool.used
             if lead >= ensemble.clear[vector]:
                 break
         _end(w, shot, best, ensemble.confidence)

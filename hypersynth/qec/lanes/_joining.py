@@ -2,7 +2,6 @@
 
 import math
 
-from hypersynth.core.compiled._state import REMEMBER
 from hypersynth.qec.lanes._paths import pop, push
 from hypersynth.qec.lanes._room import Room
 from hypersynth.runtime.jit._kernel import routine
@@ -12,7 +11,7 @@ from hypersynth.runtime.jit._simd import trailing_zeros
 @routine
 def join(w: Room, size: int) -> int:
     """Turns the atoms in `edges[:size]` into hyperedges, joining greedily by the weight saved."""
-    t, weight, marked, edges, waiting = w.tables, w.pool.weight, w.marked, w.edges, 0
+    t, weight, marked, edges, waiting = w.tables, w.pool.weights, w.marked, w.edges, 0
     parts = len(t.total)
     for i in range(size):  # a hyperedge is met at the last of its parts
         e = edges[i]
@@ -72,5 +71,5 @@ def use_own_weights(w: Room, shot: int, own: bool) -> None:
     shots = w.shots
     for at in range(shots.change_at[shot], shots.change_at[shot + 1]):
         h = shots.change_hyperedge[at]
-        w.pool.weight[h] = -math.log(shots.change_odds[at]) if own else w.tables.weight[h]
-    w.pool.count[REMEMBER] = shots.change_at[shot] == shots.change_at[shot + 1]
+        w.pool.weights[h] = -math.log(shots.change_odds[at]) if own else w.tables.weight[h]
+    w.synthesiser.moves.use_memo = shots.change_at[shot] == shots.change_at[shot + 1]

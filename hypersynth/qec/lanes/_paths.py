@@ -49,8 +49,8 @@ def round_off(w: Room, group: int, solution: Ints, lanes: int) -> int:
     for v in range(first, last):
         w.wrong[v] = w.fired[v] & lanes
     for i in range(count):
-        for k in range(h.vertex_at[listed[i]], h.vertex_at[listed[i] + 1]):
-            w.wrong[h.vertex[k]] ^= solution[listed[i]]
+        for k in range(h.vertices.starts[listed[i]], h.vertices.starts[listed[i] + 1]):
+            w.wrong[h.vertices.items[k]] ^= solution[listed[i]]
     closed, unsolved = min(last, t.detector_start[group * t.layers + t.closed]), 0
     for v in range(closed, last):
         w.wrong[v] = 0
@@ -79,7 +79,7 @@ def toggle_path(w: Room, source: int, lane: int, solution: Ints, bit: int) -> bo
             if further >= best or w.bar[t.slot_part[k]]:
                 continue
             if bit:
-                after = 2 * far + ((node & 1) ^ (t.hyperedges.key[t.slot_part[k]] & bit != 0))
+                after = 2 * far + ((node & 1) ^ (t.hyperedges.class_key[t.slot_part[k]] & bit != 0))
                 if far == boundary:
                     continue
                 arrived = after == 2 * source + 1
@@ -105,7 +105,9 @@ def toggle_path(w: Room, source: int, lane: int, solution: Ints, bit: int) -> bo
     while end != 2 * source:
         e, h = w.came_by[end], t.hyperedges
         solution[e] ^= 1 << lane
-        end ^= 2 * (h.vertex[h.vertex_at[e]] ^ h.vertex[h.vertex_at[e] + 1]) + (h.key[e] & bit != 0)
+        end ^= 2 * (h.vertices.items[h.vertices.starts[e]] ^ h.vertices.items[h.vertices.starts[e] + 1]) + (
+            h.class_key[e] & bit != 0
+        )
     return True
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.core.compiled._state import Solutions, new_solutions
+from hypersynth.core.compiled._pool import Pool
+from hypersynth.core.compiled._synthesiser import Synthesiser, new_synthesiser
 from hypersynth.qec.lanes._crossings import Searches
 from hypersynth.qec.lanes._tables import Tables
 from hypersynth.qec.members._verdict import OBSERVABLES
@@ -51,7 +52,8 @@ class Room(Bundle):
     tables: Tables
     searches: Searches
     shots: Shots
-    pool: Solutions
+    synthesiser: Synthesiser
+    pool: Pool
     noise: Vectors
     state: Ints
     shot: Ints  # in each lane
@@ -77,7 +79,6 @@ class Room(Bundle):
     heap_item: Ints
     reach: Floats  # by detector and parity; infinite between calls
     came_by: Ints
-    class_score: Doubles
     observable_share: Doubles
     # Elimination, which is in `_elimination.py`.
     inverse: Words
@@ -121,11 +122,13 @@ def new_room(t: Tables, searches: Searches, noise: Array, sizes: Sizes) -> Room:
         **dict.fromkeys(("change_hyperedge", "change_odds", "extras", "extra_at", "extra"), 0),
     )
     rows = 0 if len(searches.group) else int(np.diff(t.detector_start[:: t.layers]).max())
+    synthesiser = new_synthesiser(t.hyperedges, t.weight, sizes.classes, sizes.members)
     room = Room(
         tables=t,
         searches=searches,
         shots=shots,
-        pool=new_solutions(t.hyperedges, t.weight, sizes.classes, sizes.members),
+        synthesiser=synthesiser,
+        pool=synthesiser.pool,
         noise=noise,
         state=6,
         shot=WIDTH,
@@ -141,7 +144,6 @@ def new_room(t: Tables, searches: Searches, noise: Array, sizes: Sizes) -> Room:
         **dict.fromkeys(("heap_key", "heap_item"), hyperedges + 2 * len(t.slot_part) + 2),
         reach=np.full(2 * detectors, np.inf),
         came_by=2 * detectors,
-        class_score=sizes.classes,
         observable_share=2 * sizes.observables,
         inverse=(rows + 1) * (rows // 64 + 1),
         column=2 * (rows // 64 + 1),

@@ -22,7 +22,7 @@ from hypersynth.core._batch import (
     xor_rows,
 )
 from hypersynth.core._hypergraph import class_keys, edge_vertices
-from hypersynth.core.compiled._state import HyperedgeTables, hyperedge_tables
+from hypersynth.core.compiled._hyperedges import HyperedgeTables, hyperedge_tables
 from hypersynth.qec.model._halves import Halves
 from hypersynth.runtime.jit._bundle import Bundle, Floats, Ints, Words
 

@@ -154,7 +154,7 @@ def test_a_wrong_detector_is_mended_along_the_shortest_path():
 def test_the_way_across_is_the_lightest_logical_error():
     _, w = loaded("surface")
     checks = checks_of(w.tables)
-    flips, size = w.tables.hyperedges.key[: checks.shape[1]] != 0, len(checks) + 1
+    flips, size = w.tables.hyperedges.class_key[: checks.shape[1]] != 0, len(checks) + 1
     w.cost[:] = np.random.default_rng(0).uniform(0.1, 9, w.cost.shape)
     for lane in (0, WIDTH - 1):
         costs = w.cost[: len(flips), lane]
@@ -199,13 +199,13 @@ def test_elimination_is_no_worse_than_plain_ordered_statistics_and_finds_a_rival
         if gap < SECOND_KIND:
             assert np.array_equal(checks @ rival % 2, syndrome)
             assert weights @ (rival - found) == pytest.approx(gap, abs=1e-2)
-            assert np.bitwise_xor.reduce(w.tables.hyperedges.key[:size][rival != found])
+            assert np.bitwise_xor.reduce(w.tables.hyperedges.class_key[:size][rival != found])
 
 
 def test_parts_join_greedily_by_the_weight_saved():
     _, w = loaded("surface")
     t, rng = w.tables, np.random.default_rng(0)
-    held, weight = ragged(t.part_at, t.part), w.pool.weight
+    held, weight = ragged(t.part_at, t.part), w.pool.weights
     weight += rng.uniform(0, 0.1, len(weight))  # so that there are no ties
     for _ in range(20):
         parts = {int(e) for h in rng.choice(len(held), 12) for e in held[h]}
