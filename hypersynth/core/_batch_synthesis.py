@@ -25,7 +25,7 @@ from hypersynth.core._toggles import candidates
 
 
 @dataclass(frozen=True)
-class Pool:
+class BatchPool:
     """Solutions of many problems, one to a row. Rows with the same `owner` have the same syndrome."""
 
     owner: Array
@@ -89,7 +89,7 @@ class Synthesis:
     max_classes: int = 64
     beam: int = 0  # classes followed within one difference, if more than `max_classes`
 
-    def combine(self, pool: Pool, first: Array, second: Array) -> tuple[Pool, Pieces]:
+    def combine(self, pool: BatchPool, first: Array, second: Array) -> tuple[BatchPool, Pieces]:
         """Synthesises the pairs of rows `first[i]`, `second[i]`, and also returns their pieces."""
         # The paper's steps 1 to 3: take the differences, split them, weigh the pieces.
         pieces = weigh_pieces(self.graph, pool.solutions[first], pool.solutions[second], self.method.split)
@@ -113,12 +113,14 @@ class Synthesis:
         best, pinned, dropped = _best_per_class(pool.owner[base], key, weight, pinned, self.max_classes)
         solutions = pool.solutions[base[best]] != product(chosen[best], pieces.edges)
         weight = solutions @ self.graph.weights
-        result = Pool(pool.owner[base[best]], solutions, weight, key[best], pinned, pool.truncated or dropped)
+        result = BatchPool(
+            pool.owner[base[best]], solutions, weight, key[best], pinned, pool.truncated or dropped
+        )
         return result, pieces
 
-    def merge(self, *pools: Pool) -> Pool:
+    def merge(self, *pools: BatchPool) -> BatchPool:
         """Synthesises each row with its owner's lightest, and with the lightest of its own class."""
-        pool = Pool.join(pools)
+        pool = BatchPool.join(pools)
         if not len(pool):
             return pool
         lightest = np.take(*lightest_of_groups(pool.weight, pool.owner))
@@ -129,10 +131,10 @@ class Synthesis:
         within = (leader != row) & (leader != lightest)
         return self.combine(pool, np.r_[lightest[across], leader[within]], np.r_[row[across], row[within]])[0]
 
-    def merge_all(self, pools: Sequence[Pool]) -> Pool:
+    def merge_all(self, pools: Sequence[BatchPool]) -> BatchPool:
         """Merges pools as a binary tree, with one call for each level."""
         slots = 1 << max(1, (len(pools) - 1).bit_length())
-        pool = Pool.join([replace(p, owner=p.owner * slots + slot) for slot, p in enumerate(pools)])
+        pool = BatchPool.join([replace(p, owner=p.owner * slots + slot) for slot, p in enumerate(pools)])
         while slots > 1:
             pool = self.merge(replace(pool, owner=pool.owner // 2))
             slots //= 2
@@ -149,18 +151,6 @@ def weigh_pieces(graph: Hypergraph, first: Batch, second: Batch, split: Splitter
     edges = from_pairs(label, signed.indices, (count, graph.num_edges))
     delta = np.bincount(label, signed.data * graph.weights[signed.indices], count).astype(float)
     return Pieces(pair, edges, delta, xor_rows(edges, class_keys(graph)))
-
-
-def join_logicals(pieces: Pieces) -> Pieces:
-    """Makes one piece of each pair's logicals. It is a cycle if the pair's solutions share a class."""
-    number = np.arange(len(pieces.pair))
-    _, first, label = np.unique(
-        np.where(pieces.key != 0, ~pieces.pair, number), return_index=True, return_inverse=True
-    )
-    joins = from_pairs(label, number, (len(first), len(number)))
-    return Pieces(
-        pieces.pair[first], product(joins, pieces.edges), joins @ pieces.delta, xor_rows(joins, pieces.key)
-    )
 
 
 def _best_per_class(

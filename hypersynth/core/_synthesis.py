@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from hypersynth.core._batch import Batch, from_rows, product
-from hypersynth.core._batch_synthesis import Pool, Synthesis
+from hypersynth.core._batch_synthesis import BatchPool, Synthesis
 from hypersynth.core._checks import as_count, some
 from hypersynth.core._decomposition import Strategy, method_for
 from hypersynth.core._hypergraph import Hypergraph, as_solution, edge_vertices, require_hypergraph
@@ -64,7 +64,7 @@ def synthesize(
 
 def _merge(synthesis: Synthesis, solutions: Batch, *, sequential: bool) -> Result:
     graph, count = synthesis.graph, solutions.shape[0]
-    inputs = Pool.of(graph, solutions, np.zeros(count, np.int64), pinned=True)
+    inputs = BatchPool.of(graph, solutions, np.zeros(count, np.int64), pinned=True)
     leaves = [inputs[np.array([row])] for row in range(count)]
     pool = reduce(synthesis.merge, leaves) if sequential else synthesis.merge_all(leaves)
     # A piece that lost early may win against the final solution, so go over the inputs again.

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_rows, random_words, stack, xor_rows
-from hypersynth.core._batch_synthesis import Pool, Synthesis
+from hypersynth.core._batch_synthesis import BatchPool, Synthesis
 from hypersynth.core._decomposition import Method
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.core._result import NearSolutions, Result, make_result
@@ -23,7 +23,7 @@ class Incumbent:
     def __init__(self, graph: Hypergraph) -> None:
         self._graph, self._synthesis = graph, Synthesis(graph)
         self._words = random_words(graph.num_edges, 3)
-        self._pools: list[Pool] = []
+        self._pools: list[BatchPool] = []
         self.runners_up = from_rows([], graph.num_edges)  # distinct, lightest first
         self.best, self.cost, self.bound = np.zeros(graph.num_edges, bool), math.inf, 0.0
 
@@ -41,7 +41,7 @@ class Incumbent:
     def add(self, solutions: Batch, *, pinned: bool = False) -> None:
         """Synthesises the solutions with each other and with the best so far."""
         count = solutions.shape[0]
-        inputs = Pool.of(self._graph, solutions, np.zeros(count, np.int64), pinned=pinned)
+        inputs = BatchPool.of(self._graph, solutions, np.zeros(count, np.int64), pinned=pinned)
         leaves = self._pools + [inputs[np.array([row])] for row in range(count)]
         pool = self._synthesis.merge_all(leaves) if len(leaves) > 1 else inputs
         self._pools = [pool]
@@ -71,7 +71,7 @@ class Incumbent:
 
     def result(self, find_cycles: Callable[[], Batch] | None, local_moves: bool) -> Result:
         graph, (pool,) = self._graph, self._pools
-        best = Pool.of(graph, from_rows([np.flatnonzero(self.best)], graph.num_edges))
+        best = BatchPool.of(graph, from_rows([np.flatnonzero(self.best)], graph.num_edges))
         leaders = stack([best.solutions, pool.solutions[pool.key != best.key[0]]])
         nearby = NearSolutions(graph, leaders, self.runners_up, Method(), find_cycles, local_moves)
         result = make_result(nearby, pool.truncated)

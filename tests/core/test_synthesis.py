@@ -8,7 +8,7 @@ from plain_hypergraphs import components, lightest_by_class, random_problem, spa
 
 from hypersynth import Hypergraph, decompose, synthesize
 from hypersynth.core._batch import from_rows, rows
-from hypersynth.core._batch_synthesis import Pool, Synthesis
+from hypersynth.core._batch_synthesis import BatchPool, Synthesis
 
 SEEDS = range(60)
 
@@ -108,7 +108,9 @@ def test_counts_are_exact_far_beyond_enumeration():
 def test_many_problems_in_one_call_equal_each_alone():
     g, _, solutions = random_problem(3, count=12)
     problems = [[sorted(set(s) ^ {i}) for s in solutions[2 * i : 2 * i + 2]] for i in range(6)]
-    sides = [Pool.of(g, from_rows([np.array(p[side]) for p in problems], g.num_edges)) for side in (0, 1)]
+    sides = [
+        BatchPool.of(g, from_rows([np.array(p[side]) for p in problems], g.num_edges)) for side in (0, 1)
+    ]
     pool = Synthesis(g).merge(*sides)
     for owner, problem in enumerate(problems):
         mine = {g.class_of(s): g.weight(s) for s in rows(pool.solutions[pool.owner == owner])}

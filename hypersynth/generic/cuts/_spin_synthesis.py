@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from hypersynth.core._batch import Array, Batch, row_of_entries
-from hypersynth.core._batch_synthesis import Pool, Synthesis, weigh_pieces
+from hypersynth.core._batch_synthesis import BatchPool, Synthesis, weigh_pieces
 from hypersynth.core._decomposition import Method, component_labels
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.generic.cuts._couplings import Couplings
@@ -21,7 +21,7 @@ class SpinSynthesis:
 
     def best_of(self, solutions: Sequence[Array]) -> Array:
         """A solution that takes the better side of every piece: no worse than any of these."""
-        pools = [Pool.of(self._graph, sparse.csr_array(solution[None])) for solution in solutions]
+        pools = [BatchPool.of(self._graph, sparse.csr_array(solution[None])) for solution in solutions]
         return Synthesis(self._graph, Method(self._split)).merge_all(pools).solutions.toarray()[0]
 
     def pieces(self, solution: Array, others: Array) -> Batch:

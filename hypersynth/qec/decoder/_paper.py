@@ -17,7 +17,7 @@ from hypersynth.core._batch import (
     scramble,
     stack,
 )
-from hypersynth.core._batch_synthesis import Pieces, Pool, Synthesis
+from hypersynth.core._batch_synthesis import BatchPool, Pieces, Synthesis
 from hypersynth.core._degeneracy import NearCycles, log_sums
 from hypersynth.qec.decoder._presets import DECISIONS, Options
 from hypersynth.qec.members._ensemble import Ensemble, UserEnsemble
@@ -40,11 +40,11 @@ _ENTRIES_AT_ONCE = 1 << 21  # of members' solutions; synthesis then holds a few 
 class Ranking(NamedTuple):
     """Classes with their log probabilities, up to a constant per owner. Sorted by owner, best first."""
 
-    pool: Pool
+    pool: BatchPool
     score: Array
 
     @staticmethod
-    def of(pool: Pool, score: Array) -> "Ranking":
+    def of(pool: BatchPool, score: Array) -> "Ranking":
         order = np.lexsort((-score, pool.owner))
         return Ranking(pool[order], score[order])
 
@@ -94,10 +94,12 @@ class Paper:
     ) -> dict[tuple[str, int], tuple[Batch, Array]]:
         """The solutions and risks under each decision and ensemble size, from one run of the members."""
         graph, shots = self.model.graph, len(syndromes)
-        base = Pool.of(graph, self._base(syndromes))
+        base = BatchPool.of(graph, self._base(syndromes))
         flippable = np.flatnonzero(self._complementary.sides.rank > 0)
         owner = np.repeat(np.arange(shots), len(flippable))
-        others = Pool.of(graph, self._complementary(base.solutions[owner], np.tile(flippable, shots)), owner)
+        others = BatchPool.of(
+            graph, self._complementary(base.solutions[owner], np.tile(flippable, shots)), owner
+        )
         gap = others.weight - base.weight[owner]
         hard = np.unique(owner[gap < _GATE])  # signed: a far lighter rival marks a hard shot too
         passed = ~np.isin(owner, hard)
@@ -115,10 +117,10 @@ class Paper:
         found, risks = {v: [base.solutions[hard[:0]]] for v in variants}, dict.fromkeys(variants, easy)
         step = max(1, _ENTRIES_AT_ONCE // (max(sizes) * (8 + base.solutions.nnz // max(shots, 1))))
         for some in (hard[at : at + step] for at in range(0, len(hard), step)):
-            start = Pool.join([base[some], others[np.isin(owner, some)]]).lightest_per_class()
+            start = BatchPool.join([base[some], others[np.isin(owner, some)]]).lightest_per_class()
             solved = (self._ensemble.solve(number, syndromes[some]) for number in range(max(sizes)))
             members = [
-                Pool.of(graph, from_ragged(s.indptr, s.indices, graph.num_edges), some) for s in solved
+                BatchPool.of(graph, from_ragged(s.indptr, s.indices, graph.num_edges), some) for s in solved
             ]
             for variant, ranking in self._rank(start, members, decisions, sizes):
                 winners = np.flatnonzero(run_starts(ranking.pool.owner))
@@ -134,12 +136,12 @@ class Paper:
         return risk_of_rivals(shots, shot, self.model.observables(changes), gaps)
 
     def _rank(
-        self, start: Pool, members: list[Pool], decisions: Sequence[str], sizes: Sequence[int]
+        self, start: BatchPool, members: list[BatchPool], decisions: Sequence[str], sizes: Sequence[int]
     ) -> Iterator[tuple[tuple[str, int], Ranking]]:
         first_pass, done = start, 0
         for size in sorted(sizes):
             if "best_member" in decisions:
-                best = Pool.join([start, *members[:size]]).lightest_per_class()
+                best = BatchPool.join([start, *members[:size]]).lightest_per_class()
                 yield ("best_member", size), Ranking.of(best, -best.weight)
             if set(decisions) == {"best_member"}:
                 continue
@@ -159,12 +161,12 @@ class Paper:
                 )
                 yield ("degeneracy", size), Ranking.of(pool, sums - pool.weight)
 
-    def _absorb(self, pool: Pool, member: Pool) -> tuple[Pool, Pieces]:
+    def _absorb(self, pool: BatchPool, member: BatchPool) -> tuple[BatchPool, Pieces]:
         """Synthesises the best solution of each class with one member's."""
         partner = len(pool) + np.searchsorted(member.owner, pool.owner)
-        return self._synthesis.combine(Pool.join([pool, member]), np.arange(len(pool)), partner)
+        return self._synthesis.combine(BatchPool.join([pool, member]), np.arange(len(pool)), partner)
 
-    def _heaps(self, pool: Pool, history: list[tuple[Array, Array, Array, Pieces]]) -> NearCycles:
+    def _heaps(self, pool: BatchPool, history: list[tuple[Array, Array, Array, Pieces]]) -> NearCycles:
         """Each class's heap of near cycles, which is cleared whenever the class improves.
 
         So it ends with the lightest of the cycles that were met while the class had its final weight.
