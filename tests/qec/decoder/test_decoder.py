@@ -11,6 +11,7 @@ import pymatching
 import pytest
 import sinter
 import stim
+from drawn_shots import draw_shots
 
 from hypersynth import synthesize
 from hypersynth.qec import (
@@ -26,9 +27,8 @@ from hypersynth.qec.shots._shots import pack
 
 @cache
 def experiment(distance=5, p=0.004, shots=3000):
-    circuit = si1000_memory(distance, distance, p)
-    events, flips = circuit.compile_detector_sampler(seed=11).sample(shots, separate_observables=True)
-    return circuit.detector_error_model(decompose_errors=True), events, flips
+    dem = si1000_memory(distance, distance, p).detector_error_model(decompose_errors=True)
+    return dem, *draw_shots(dem, shots, seed=11)
 
 
 @cache
@@ -66,6 +66,16 @@ def test_the_default_beats_correlated_matching_and_knows_its_error_rate():
     sure = soft.error_probabilities < np.median(soft.error_probabilities)
     assert mistakes(soft.predictions[sure], flips[sure]) < 0.1 * ours
     assert (soft.gaps >= 0).all()
+
+
+def test_the_default_beats_its_best_member_and_correlated_matching_on_a_large_code():
+    """At d=5 the best member is nearly always optimal, so synthesis has little to add."""
+    dem = si1000_memory(11, 5, 0.007).detector_error_model(decompose_errors=True)
+    events, flips = draw_shots(dem, 4000, seed=1)
+    ours = mistakes(LibraDecoder(dem).decode_batch(events), flips)
+    best_member = mistakes(LibraDecoder(dem, decision="best_member").decode_batch(events), flips)
+    assert ours < 0.93 * best_member
+    assert ours < 0.92 * mistakes(correlated(dem, events), flips)
 
 
 def test_the_papers_decisions_come_from_one_run_and_beat_correlated_matching():
@@ -115,20 +125,32 @@ def test_errors_reproduce_hardware_syndromes(data, name):
     check_errors(dem, decoder, events[1:40:2])
 
 
-def test_a_colour_code_gets_belief_members_and_beats_matching():
+def test_a_colour_code_needs_no_graph_and_beats_matching():
     circuit = stim.Circuit.generated(
         "color_code:memory_xyz", distance=5, rounds=3, after_clifford_depolarization=0.004
     )
     dem = circuit.detector_error_model()
     events, flips = circuit.compile_detector_sampler(seed=2).sample(2000, separate_observables=True)
     decoder = LibraDecoder(dem)
-    assert "belief propagation" in decoder.members_description
+    assert "do not split" in decoder.members_description
+    assert "shortest paths" not in decoder.members_description
     check_errors(dem, decoder, events[:10])
     split = circuit.detector_error_model(decompose_errors=True, ignore_decomposition_failures=True)
     matched = pymatching.Matching.from_detector_error_model(split).decode_batch(events)
     assert mistakes(decoder.decode_batch(events), flips) < 0.7 * mistakes(matched, flips)
     with pytest.raises(ValueError, match="do not split"):
         LibraDecoder(dem, preset="paper")
+
+
+def test_the_ensemble_mends_a_colour_codes_errors_and_states_its_own():
+    noise = {"after_clifford_depolarization": 0.012, "before_measure_flip_probability": 0.012}
+    circuit = stim.Circuit.generated("color_code:memory_xyz", distance=9, rounds=3, **noise)
+    dem = circuit.detector_error_model()
+    events, flips = draw_shots(dem, 6000, seed=2)
+    soft = LibraDecoder(dem).decode_soft(events)
+    errors = mistakes(soft.predictions, flips)
+    assert errors < 0.9 * mistakes(LibraDecoder(dem, preset="fast").decode_batch(events), flips)
+    assert soft.error_probabilities.sum() == pytest.approx(errors, rel=0.3)
 
 
 def test_seventy_patches_decode_as_well_as_each_alone():

@@ -8,6 +8,7 @@ from math import prod
 import numpy as np
 import pytest
 import stim
+from drawn_shots import draw_shots
 from scipy import sparse
 
 from hypersynth import InfeasibleError
@@ -208,11 +209,11 @@ def test_error_probabilities_add_up_on_a_torus():
         lines.append(f"{here} D{size * ((x + 1) % size) + y}" + " L0" * (x == 0))
         lines.append(f"{here} D{size * x + (y + 1) % size}" + " L1" * (y == 0))
     dem = stim.DetectorErrorModel("\n".join(lines))
-    shots, flips, _ = dem.compile_sampler(seed=1).sample(6000)
+    shots, flips = draw_shots(dem, 60_000, seed=1)
     soft = LibraDecoder(dem).decode_soft(shots)
     errors = (soft.predictions != flips).any(axis=1).sum()
     assert errors > 150
-    assert 0.7 < errors / soft.error_probabilities.sum() < 1.4
+    assert 0.75 < errors / soft.error_probabilities.sum() < 1.25
 
 
 def test_pymatchings_sample_models_decode(data):

@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 import pytest
 import stim
+from drawn_shots import draw_shots
 from qec.decoder.test_decoder import check_errors, correlated, mistakes
 from qec.decoder.test_models import plain_errors
 
@@ -15,9 +16,8 @@ from hypersynth.qec import LibraDecoder, StreamingDecoder, si1000_memory
 
 @cache
 def experiment(distance=5, rounds=50, p=0.002, shots=600):
-    circuit = si1000_memory(distance, rounds, p)
-    events, flips = circuit.compile_detector_sampler(seed=5).sample(shots, separate_observables=True)
-    dem = circuit.detector_error_model(decompose_errors=True)
+    dem = si1000_memory(distance, rounds, p).detector_error_model(decompose_errors=True)
+    events, flips = draw_shots(dem, shots, seed=5)
     return dem, events, flips, LibraDecoder(dem), LibraDecoder(dem, windows=False)
 
 
@@ -45,6 +45,15 @@ def test_windows_agree_with_whole_shots_on_predictions_and_doubt():
     assert mistakes(cut.predictions, flips) < mistakes(correlated(dem, events), flips)
     assert cut.error_probabilities.sum() == pytest.approx(uncut.error_probabilities.sum(), rel=0.3)
     check_errors(dem, windowed, events[:4])
+
+
+def test_windows_state_the_error_rate_of_whole_shots_where_errors_are_common():
+    """Each decoder fits its error probabilities to shots of its own, well only if those hold many errors."""
+    _, events, flips, windowed, whole = experiment(p=0.004, shots=4000)
+    cut = windowed.decode_soft(events)
+    stated = cut.error_probabilities.sum()
+    assert stated == pytest.approx(whole.decode_soft(events).error_probabilities.sum(), rel=0.1)
+    assert stated == pytest.approx(mistakes(cut.predictions, flips), rel=0.2)
 
 
 def test_a_chain_across_a_windows_edge_is_decoded_as_without_windows():
@@ -158,7 +167,8 @@ def test_a_long_colour_code_goes_by_windows_too():
     )
     dem, events = circuit.detector_error_model(), circuit.compile_detector_sampler(seed=1).sample(100)
     decoder = LibraDecoder(dem)
-    assert "belief" in decoder.members_description
+    assert "do not split" in decoder.members_description
+    assert "shortest paths" not in decoder.members_description
     assert "windows" in decoder.members_description
     assert mistakes(decoder.decode_batch(events), LibraDecoder(dem, windows=False).decode_batch(events)) <= 6
     check_errors(dem, decoder, events[:2])
