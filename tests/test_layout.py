@@ -13,8 +13,8 @@ import hypersynth
 ORDER = [
     "runtime",
     "runtime.jit",
-    "core",
     "core.compiled",
+    "core",
     "solvers",
     "search",
     "search.distance",

@@ -1,17 +1,20 @@
 """Compiled synthesis, held equal to the synthesis on scipy.sparse and to enumeration."""
 
-from itertools import combinations, product
+from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 import pytest
+from plain_hypergraphs import components, random_problem, xor
 
 from hypersynth import Hypergraph, synthesize
 from hypersynth.core._hypergraph import class_keys, edge_vertices
 from hypersynth.core.compiled._combination import absorb
-from hypersynth.core.compiled._hyperedges import hyperedge_tables
+from hypersynth.core.compiled._hyperedges import NO_EDGE, hyperedge_tables
 from hypersynth.core.compiled._local_search import descend
-from hypersynth.core.compiled._pool import add_member, edges_of
-from hypersynth.core.compiled._synthesiser import Decision, new_synthesiser, rank_classes
+from hypersynth.core.compiled._pool import add_member, clear_pool, edges_of
+from hypersynth.core.compiled._swaps import SwapFinder, find_swaps
+from hypersynth.core.compiled._synthesiser import Decision, logical_difference, new_synthesiser, rank_classes
+from hypersynth.runtime.jit._routine import routine
 
 
 def synthesiser_of(graph, solutions):
@@ -96,3 +99,112 @@ def test_the_sum_over_near_cycles_is_exact_where_they_do_not_meet(seed):
     slot, _ = rank_classes(synthesiser, Decision.DEGENERACY, synthesiser.pool.first_member, 0, 0.0)
     total = sum(np.exp(-weights[a + b].sum()) for a, b in product([[0], [1, 2]], [[3, 4, 5], [6, 7, 8]]))
     assert synthesiser.pool.slots["log_probability"][slot] == pytest.approx(np.log(total), abs=1e-4)
+
+
+def ring(first, size):
+    return [(first + v, first + (v + 1) % size) for v in range(size)]
+
+
+def rank(synthesiser, decision, favoured_key=0, favour=0.0):
+    return rank_classes(synthesiser, decision, synthesiser.pool.first_member, favoured_key, favour)
+
+
+def test_the_pool_keeps_distinct_members_while_it_has_slots():
+    graph = Hypergraph.from_edges(ring(0, 12), weights=np.arange(12.0))
+    pool = synthesiser_of(graph, [[0, 1], [1, 0], [], *([edge] for edge in range(12))]).pool
+    members = range(pool.first_member, pool.used)
+    assert [edges_in(pool, slot) for slot in members] == [[0, 1], [], [0], [1], [2], [3], [4], [5]]
+    assert pool.slots["weight"][members].tolist() == [1, 0, 0, 1, 2, 3, 4, 5]
+    clear_pool(pool)
+    assert pool.used == pool.first_member
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_difference_splits_into_its_connected_components(seed):
+    graph, sets, (first, second) = random_problem(seed, vertices=30, edges=25)
+    synthesiser = synthesiser_of(graph, [first, sorted({*second} ^ {0, 1, 2})])
+    pool, difference = synthesiser.pool, synthesiser.difference
+    second = edges_in(pool, pool.first_member + 1)
+    logical = logical_difference(synthesiser, pool.first_member, pool.first_member + 1)
+
+    expected = components(sets, set(first) ^ set(second))
+    edges, roots = difference.edges[: difference.size], difference.root[: difference.size]
+    found = {frozenset(edges[roots == root].tolist()): difference.pieces[root] for root in set(roots)}
+    assert found.keys() == set(expected)
+    for piece, totals in found.items():
+        change = graph.weight(piece ^ set(first)) - graph.weight(first)
+        assert totals["weight_change"] == pytest.approx(change, abs=1e-5)
+    assert sorted(logical) == sorted(edge for piece in expected if graph.class_of(piece) for edge in piece)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_swaps_of_a_pair_are_those_that_enumeration_finds(seed):
+    graph, sets, _ = random_problem(seed, vertices=6, observables=1)
+    finder = synthesiser_of(graph, []).moves.finder
+    effects = [symptom(graph, [edge]) for edge in range(graph.num_edges)]
+
+    def effect(edges):
+        return tuple(sum(np.array(effects[edge]) for edge in edges) % 2)
+
+    for first, second in combinations_with_replacement(range(0, graph.num_edges, 3), 2):
+        leaving = {first, second}
+        others = set(range(graph.num_edges)) - leaving
+        options = (
+            [*combinations(others, 1), *combinations(others, 2)] if xor(sets[e] for e in leaving) else []
+        )
+        expected = [sorted(option) for option in options if effect(option) == effect(leaving)]
+        expected += [] if any(effect(leaving)) else [[]]
+        count = count_swaps(finder, first, second)
+        found = [sorted(set(entering) - {NO_EDGE}) for entering in finder.entering[:count].tolist()]
+        assert sorted(found) == sorted(expected)
+
+
+@routine
+def count_swaps(finder: SwapFinder, first: int, second: int) -> int:
+    return len(find_swaps(finder, first, second))
+
+
+@pytest.mark.parametrize(("decision", "weight"), [(Decision.BEST_MEMBER, 9), (Decision.SYNTHESIS, 6)])
+def test_synthesis_takes_the_better_half_of_each_member(decision, weight):
+    """Halves of hexagons are too long for local moves."""
+    graph = Hypergraph.from_edges(ring(0, 6) + ring(6, 6), weights=np.repeat([1, 2, 2, 1], 3))
+    synthesiser = synthesiser_of(graph, [[0, 1, 2, 6, 7, 8], [3, 4, 5, 9, 10, 11]])
+    slot, gap = rank(synthesiser, decision)
+    assert (synthesiser.pool.slots["weight"][slot], gap) == (weight, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("decision", "edges"), [(Decision.BEST_MEMBER, [0, 1]), (Decision.SYNTHESIS, [2, 3])]
+)
+def test_local_moves_find_what_no_member_has(decision, edges):
+    synthesiser = synthesiser_of(Hypergraph.from_edges(ring(0, 4), weights=[2, 2, 1, 1]), [[0, 1]])
+    assert edges_in(synthesiser.pool, rank(synthesiser, decision)[0]) == edges
+
+
+def test_the_memo_is_neither_read_nor_written_while_it_is_off():
+    synthesiser = synthesiser_of(Hypergraph.from_edges(ring(0, 4), weights=[1, 1, 2, 2]), [])
+    pool = synthesiser.pool
+    for use_memo, weight, edges in [(True, 2, [0, 1]), (False, 0.5, [2, 3]), (True, 2, [0, 1])]:
+        synthesiser.moves.use_memo = use_memo
+        pool.weights[2:] = weight
+        clear_pool(pool)
+        add_member(pool, np.array([0, 1], np.int32))
+        assert edges_in(pool, rank(synthesiser, Decision.SYNTHESIS)[0]) == edges
+
+
+@pytest.mark.parametrize(
+    ("decision", "favour", "class_key", "gap"),
+    [
+        (Decision.SYNTHESIS, 0.0, 1, 0.5),
+        (Decision.DEGENERACY, 0.0, 0, np.log(3) - 0.5),
+        (Decision.DEGENERACY, 2.0, 1, 2.5 - np.log(3)),
+    ],
+)
+def test_three_heavier_solutions_outweigh_one_lighter(decision, favour, class_key, gap):
+    """One edge from s to t flips the observable. Three paths of two edges do not."""
+    ends = [("s", "t"), *((end, middle) for middle in "abc" for end in "st")]
+    graph = Hypergraph.from_edges(ends, weights=[1.5] + [1] * 6, observables=[[0]] + [[]] * 6)
+    synthesiser = synthesiser_of(graph, [[0], [1, 2]])
+    slot, found_gap = rank(synthesiser, decision, favoured_key=1, favour=favour)
+    assert synthesiser.pool.slots["class_key"][slot] == class_key
+    assert found_gap == pytest.approx(gap)

@@ -1,11 +1,14 @@
+from collections import Counter
 from itertools import combinations
-from math import exp, log
+from math import exp, log, prod
 
 import numpy as np
 import pytest
 from plain_hypergraphs import random_problem, span, xor
 
+from hypersynth import Hypergraph
 from hypersynth.core._batch import from_rows, rows
+from hypersynth.core._bethe import bethe_log_sums
 from hypersynth.core._degeneracy import NearCycles, log_sums
 from hypersynth.core._moves import LocalMoves
 
@@ -81,3 +84,73 @@ def test_belief_propagation_sums_a_tree_of_exclusive_cycles_exactly():
         if all(not removed[i] & removed[j] for i, j in combinations(chosen, 2))
     )
     assert near(weights, range(5), cycles).approximate_log_sums(1)[0] == pytest.approx(log(exact))
+
+
+@pytest.mark.parametrize("scale", [2.0**-1000, 2.0**1000])
+def test_the_scale_of_the_weights_changes_no_move(scale):
+    g, _, solutions = random_problem(1, vertices=7, observables=1, count=6)
+    scaled = Hypergraph.from_matrix(g.incidence, weights=g.weights * scale, observables=g.observable_matrix)
+    batch = from_rows(list(map(np.array, solutions)), g.num_edges)
+    expected = LocalMoves(g).improve(batch)
+    assert (expected != batch).nnz > 0
+    assert (LocalMoves(scaled).improve(batch) != expected).nnz == 0
+
+
+def test_a_gain_that_float32_would_lose_is_taken():
+    g = Hypergraph.from_edges([(0, 1), (1, 2), (2, 0)], weights=[2 + 1e-12, 1, 1])
+    assert rows(LocalMoves(g).improve(from_rows([np.array([0])], 3)))[0].tolist() == [1, 2]
+
+
+def test_the_lightest_of_many_parallel_hyperedges_enter():
+    weights = np.r_[10, np.linspace(4, 1, 30), np.linspace(4, 1, 30)]
+    g = Hypergraph.from_edges([(0, 1)] + [(1, 2)] * 30 + [(2, 0)] * 30, weights=weights)
+    moves, batch = LocalMoves(g), from_rows([np.array([0])], g.num_edges)
+    assert [0, 30, 60] in [cycle.tolist() for cycle in rows(moves.near_cycles(batch, 0.0)[1])]
+    assert rows(moves.improve(batch))[0].tolist() == [30, 60]
+
+
+def test_swaps_through_a_hub_are_found_from_their_other_vertices():
+    spokes = 5000
+    g = Hypergraph.from_edges([("hub", v) for v in range(spokes)] + [(0, 1)], weights=[1] * spokes + [3])
+    assert rows(LocalMoves(g).improve(from_rows([np.array([spokes])], g.num_edges)))[0].tolist() == [0, 1]
+
+
+def test_a_list_of_swaps_outgrows_its_first_buffer(monkeypatch):
+    g, _, solutions = random_problem(2, vertices=7, observables=1, count=3)
+    batch = from_rows(list(map(np.array, solutions)), g.num_edges)
+    owner, cycles = LocalMoves(g).near_cycles(batch, np.inf)
+    monkeypatch.setattr("hypersynth.core._moves._FIRST_CAPACITY", 1)
+    owner_again, cycles_again = LocalMoves(g).near_cycles(batch, np.inf)
+    assert len(owner) > 3 and np.array_equal(owner, owner_again)
+    assert (cycles != cycles_again).nnz == 0
+
+
+def plain_bethe(removed, odds):
+    """The Bethe approximation of ln Z, for groups that exclude each other where their sets meet."""
+    messages = {(group, edge): 0.0 for group, edges in enumerate(removed) for edge in edges}
+
+    def total(edge, without=None):
+        return 1 + sum(value for (group, at), value in messages.items() if at == edge and group != without)
+
+    for _ in range(50):
+        for group, edge in messages:
+            messages[group, edge] = odds[group] / prod(total(e, group) for e in removed[group] - {edge})
+    overcount = sum(
+        (len(edges) - 1) * log(1 + odds[group] / prod(total(e, group) for e in edges))
+        for group, edges in enumerate(removed)
+    )
+    return sum(log(total(edge)) for edge in frozenset().union(*removed)) - overcount
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_belief_propagation_reaches_the_bethe_sum_of_each_owner(seed):
+    rng = np.random.default_rng(seed)
+    removed = [rng.choice(6, rng.integers(1, 4), replace=False) for _ in range(30)]
+    owner, delta = rng.choice([0, 2], 30), rng.uniform(1, 3, 30)
+    expected = []
+    for each in range(3):
+        odds = Counter()
+        for cycle in np.flatnonzero(owner == each):
+            odds[frozenset(removed[cycle].tolist())] += exp(-delta[cycle])
+        expected.append(plain_bethe(list(odds), list(odds.values())))
+    assert bethe_log_sums(owner, from_rows(removed, 6), delta, 3) == pytest.approx(expected)

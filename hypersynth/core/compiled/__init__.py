@@ -12,4 +12,6 @@ Start at `_synthesiser.py`, which ranks the classes of a problem from its member
 | `_local_search.py` | descent by those moves |
 | `_member_cycles.py` | the near cycles that are too long to be local moves |
 | `_class_sum.py` | the sum over the near cycles of a solution, by belief propagation |
+
+`core/_moves.py` and `core/_bethe.py` run the swaps and the sum on batches of solutions.
 """

@@ -8,12 +8,13 @@ on a tree of groups.
 import math
 from typing import Annotated, TypeAlias
 
-from hypersynth.core._batch import Array
+import numpy as np
+
 from hypersynth.runtime.jit._buffers import Doubles, Ints
 from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._struct import Int32, MutableInt, Record, Struct, records_of
 
-_MAX_LOG_ODDS = 30.0  # of one cycle, so that sums of odds keep some digits of their other terms
+MAX_LOG_ODDS = 30.0  # of one cycle, so that sums of odds keep some digits of their other terms
 
 
 class CycleGroup(Record):
@@ -25,7 +26,7 @@ class CycleGroup(Record):
     odds: float  # the sum of exp(-weight change)
 
 
-CycleGroupBuffer: TypeAlias = Annotated[Array, records_of(CycleGroup)]
+CycleGroupBuffer: TypeAlias = Annotated[np.ndarray, records_of(CycleGroup)]
 
 
 class CycleGroups(Struct):
@@ -45,7 +46,7 @@ def new_cycle_groups(groups: int, positions: int, longest_solution: int) -> Cycl
 
 @inline
 def odds_of(weight_change: float) -> float:
-    return math.exp(-max(weight_change, -_MAX_LOG_ODDS))
+    return math.exp(-max(weight_change, -MAX_LOG_ODDS))
 
 
 @inline

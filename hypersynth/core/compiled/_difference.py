@@ -8,7 +8,6 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from hypersynth.core._batch import Array
 from hypersynth.core.compiled._hyperedges import HyperedgeTables
 from hypersynth.core.compiled._pool import Pool, edges_of
 from hypersynth.runtime.jit._buffers import Ints
@@ -24,7 +23,7 @@ class Piece(Record):
     edge_hash: int
 
 
-PieceBuffer: TypeAlias = Annotated[Array, records_of(Piece)]
+PieceBuffer: TypeAlias = Annotated[np.ndarray, records_of(Piece)]
 
 
 class Difference(Struct):

@@ -2,7 +2,8 @@
 
 from typing import Annotated, TypeAlias
 
-from hypersynth.core._batch import Array
+import numpy as np
+
 from hypersynth.core.compiled._class_sum import CycleGroups, add_group, clear_groups, odds_of
 from hypersynth.core.compiled._hyperedges import NO_EDGE, HyperedgeTables
 from hypersynth.core.compiled._pool import MIN_GAIN, Pool, edges_of, store_toggled
@@ -23,11 +24,11 @@ class SwapSummary(Record):
     pair: int  # numbers the leaving hyperedges from 1, so that a row of zeros matches none
     odds: float  # the sum of exp(-weight change)
     best_change: float  # the least weight change, or 0 if none is negative
-    best_first: Int32  # the hyperedges that enter for that change; the second may be `NO_EDGE`
+    best_first: Int32  # the hyperedges that enter for that change; either may be `NO_EDGE`
     best_second: Int32
 
 
-SwapSummaries: TypeAlias = Annotated[Array, records_of(SwapSummary)]
+SwapSummaries: TypeAlias = Annotated[np.ndarray, records_of(SwapSummary)]
 
 
 class LocalSearch(Struct):
@@ -45,9 +46,8 @@ class LocalSearch(Struct):
 def new_local_search(tables: HyperedgeTables) -> LocalSearch:
     edges = len(tables.vertices)
     memo_bits = min((_MEMO_ROWS_PER_EDGE * (edges + 1)).bit_length(), _MAX_MEMO_BITS)
-    return LocalSearch(
-        finder=new_swap_finder(tables), memo=1 << memo_bits, uncached=1, changes=edges, is_changed=edges
-    )
+    finder = new_swap_finder(tables, max_partners=edges, latest_only=True)
+    return LocalSearch(finder=finder, memo=1 << memo_bits, uncached=1, changes=edges, is_changed=edges)
 
 
 @routine
@@ -88,15 +88,19 @@ def _choose_swaps(moves: LocalSearch, weights: Floats, solution: Ints, groups: C
 @routine
 def _choose_if_disjoint(moves: LocalSearch, first: int, second: int, swaps: SwapSummary) -> None:
     """Adds the best swap of two leaving hyperedges to `changes`, unless it meets one that is there."""
-    is_changed = moves.is_changed
-    if is_changed[first] or is_changed[second] or is_changed[swaps.best_first]:
+    if _is_changed(moves, first) or _is_changed(moves, second):
         return
-    if swaps.best_second != NO_EDGE and is_changed[swaps.best_second]:
+    if _is_changed(moves, swaps.best_first) or _is_changed(moves, swaps.best_second):
         return
     _add_change(moves, first)
     _add_change(moves, second)
     _add_change(moves, swaps.best_first)
     _add_change(moves, swaps.best_second)
+
+
+@inline
+def _is_changed(moves: LocalSearch, edge: int) -> bool:
+    return edge != NO_EDGE and moves.is_changed[edge] != 0
 
 
 @routine
@@ -132,10 +136,14 @@ def _summarise(summary: SwapSummary, finder: SwapFinder, weights: Floats, first:
     summary.odds = 0.0
     summary.best_change = 0.0
     for entering in find_swaps(finder, first, second):
-        added = weights[entering.first] + (0.0 if entering.second == NO_EDGE else weights[entering.second])
-        change = added - freed
+        change = _weight_of(weights, entering.first) + _weight_of(weights, entering.second) - freed
         summary.odds += odds_of(change)
         if change < summary.best_change:
             summary.best_change = change
             summary.best_first = entering.first
             summary.best_second = entering.second
+
+
+@inline
+def _weight_of(weights: Floats, edge: int) -> float:
+    return 0.0 if edge == NO_EDGE else weights[edge]

@@ -5,7 +5,6 @@ from typing import Annotated, TypeAlias
 
 import numpy as np
 
-from hypersynth.core._batch import Array
 from hypersynth.core.compiled._hyperedges import HyperedgeTables
 from hypersynth.runtime.jit._buffers import Bytes, Floats, Ints
 from hypersynth.runtime.jit._routine import inline, routine
@@ -29,7 +28,7 @@ class Slot(Record):
     log_probability: float  # of a class, up to a constant, as `rank_classes` left it
 
 
-Slots: TypeAlias = Annotated[Array, records_of(Slot)]
+Slots: TypeAlias = Annotated[np.ndarray, records_of(Slot)]
 
 
 class Pool(Struct):
@@ -51,7 +50,7 @@ class Pool(Struct):
     marked: Bytes  # by hyperedge; zero between calls
 
 
-def new_pool(tables: HyperedgeTables, weights: Array, classes: int, members: int) -> Pool:
+def new_pool(tables: HyperedgeTables, weights: np.ndarray, classes: int, members: int) -> Pool:
     """An empty pool with a copy of the weights."""
     first_member = classes + 1
     longest = len(weights) + 1  # loops that filter without branching write one entry past the end

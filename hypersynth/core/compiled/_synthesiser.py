@@ -7,7 +7,8 @@ another ranking.
 import math
 from enum import IntEnum
 
-from hypersynth.core._batch import Array
+import numpy as np
+
 from hypersynth.core.compiled._class_sum import CycleGroups, bethe_log_sum, new_cycle_groups
 from hypersynth.core.compiled._combination import absorb
 from hypersynth.core.compiled._difference import Difference, logical_edges, new_difference, split_difference
@@ -42,7 +43,7 @@ class Synthesiser(Struct):
     groups: CycleGroups
 
 
-def new_synthesiser(tables: HyperedgeTables, weights: Array, classes: int, members: int) -> Synthesiser:
+def new_synthesiser(tables: HyperedgeTables, weights: np.ndarray, classes: int, members: int) -> Synthesiser:
     """It keeps the lightest `classes` classes, and the first `members` distinct solutions of a problem."""
     return Synthesiser(
         pool=new_pool(tables, weights, classes, members),
