@@ -23,12 +23,12 @@ def variant(decision: str = "degeneracy", **effort: object) -> Options:
 
 
 STEPS = {
-    "the sieve's first stage": variant(stages=DEFAULT.edges.stages[:1], members=0),
-    "both stages": variant(members=0),
+    "the first pass": variant(passes=DEFAULT.edges.passes[:1], members=0),
+    "both passes": variant(members=0),
     "the best of 24 members": variant("best_member"),
     "synthesis and local moves": variant("synthesis"),
     "the sum over near cycles (default)": variant(),
-    "48 members, with no early stop": variant(members=48, clear=(99,)),
+    "48 members, with no early stop": variant(members=48, decisive_gaps=(99,)),
 }
 
 if __name__ == "__main__":

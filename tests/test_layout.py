@@ -28,6 +28,7 @@ ORDER = [
     "qec.model",
     "qec.members",
     "qec.lanes",
+    "qec.pipeline",
     "qec.decoder",
     "qec.sweeps",
     "qec",

@@ -45,7 +45,7 @@ class Exact:
         rivals = np.flatnonzero(shares[0] > shares[0, 0] * np.exp(-SURE))[1:]
         changes = self._solve(syndromes[0 * rivals], classes[0, rivals]) != solution[0 * rivals]
         trace.tried(changes)
-        trace.rivals(changes, np.log(shares[0, 0] / shares[0, rivals]))
+        trace.other_classes(changes, np.log(shares[0, 0] / shares[0, rivals]))
         return solution
 
     def _risk(self, syndromes: Array, flips: Array, shares: Array) -> Array:

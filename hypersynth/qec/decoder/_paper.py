@@ -23,7 +23,7 @@ from hypersynth.qec.decoder._presets import DECISIONS, Options
 from hypersynth.qec.members._ensemble import Ensemble, UserEnsemble
 from hypersynth.qec.members._matcher import Matcher, MatchingGraph
 from hypersynth.qec.members._matching_ensemble import Complementary, MatchingEnsemble
-from hypersynth.qec.members._verdict import Trace, Verdict, both_risks, no_risk, risk_of_rivals
+from hypersynth.qec.members._verdict import Trace, Verdict, both_risks, no_risk, risk_of_classes
 from hypersynth.qec.model._dem import load_dem
 from hypersynth.qec.model._edges import split_into_edges
 from hypersynth.qec.model._mechanisms import Mechanisms
@@ -111,7 +111,7 @@ class Paper:
         if trace:
             trace.base = base.solutions
             trace.tried(changes)
-            trace.rivals(changes[passed], gap[passed])
+            trace.other_classes(changes[passed], gap[passed])
 
         variants = [(decision, size) for decision in decisions for size in sizes]
         found, risks = {v: [base.solutions[hard[:0]]] for v in variants}, dict.fromkeys(variants, easy)
@@ -128,12 +128,12 @@ class Paper:
                 risks[variant] = both_risks(risks[variant], self._risk(shots, *ranking.losers()))
                 if trace:
                     trace.tried(stack([member.solutions != base.solutions for member in members]))
-                    trace.rivals(*ranking.losers()[1:])
+                    trace.other_classes(*ranking.losers()[1:])
         of_shot = from_pairs(hard, np.arange(len(hard)), (shots, len(hard)))
         return {v: (base.solutions != product(of_shot, stack(found[v])), risks[v]) for v in variants}
 
     def _risk(self, shots: int, shot: Array, changes: Batch, gaps: Array) -> Array:
-        return risk_of_rivals(shots, shot, self.model.observables(changes), gaps)
+        return risk_of_classes(shots, shot, self.model.observables(changes), gaps)
 
     def _rank(
         self, start: BatchPool, members: list[BatchPool], decisions: Sequence[str], sizes: Sequence[int]

@@ -10,7 +10,7 @@ from hypersynth.qec.decoder._exact import Exact
 from hypersynth.qec.decoder._libra import Libra
 from hypersynth.qec.decoder._paper import Paper
 from hypersynth.qec.decoder._presets import Options
-from hypersynth.qec.members._verdict import Verdict, both_risks, no_risk, risk_of_rivals
+from hypersynth.qec.members._verdict import Verdict, both_risks, no_risk, risk_of_classes
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model, Numbering
 from hypersynth.qec.shots._shots import pack
@@ -70,5 +70,5 @@ def unseen_risk(model: Model) -> Array:
     """One row: errors that fire no detector put every shot in the same doubt."""
     risk = no_risk(1, model.num_observables)
     for e in np.flatnonzero(np.diff(edge_vertices(model.graph).indptr) == 0)[:, None]:
-        risk = both_risks(risk, risk_of_rivals(1, 0 * e, model.flips[e].toarray(), model.graph.weights[e]))
+        risk = both_risks(risk, risk_of_classes(1, 0 * e, model.flips[e].toarray(), model.graph.weights[e]))
     return risk

@@ -19,7 +19,7 @@ from hypersynth.core._batch import Array, Batch, from_pairs, offsets, product, r
 from hypersynth.qec.decoder._libra import Libra
 from hypersynth.qec.decoder._presets import Options, Preset
 from hypersynth.qec.decoder._whole_shots import chunk_size, unseen_risk
-from hypersynth.qec.lanes._tables import Extent
+from hypersynth.qec.lanes._layout import WindowLayers
 from hypersynth.qec.members._verdict import Verdict, both_risks
 from hypersynth.qec.model._dem import MOST_DETECTORS_HELD, MOST_ERRORS_HELD, require_holdable
 from hypersynth.qec.model._mechanisms import Mechanisms
@@ -41,8 +41,8 @@ class Window:
         parts = [layer.errors for layer in layers[:-1]] + [layers[-1].errors[np.arange(layers[-1].inner)]]
         self.edges, self.core_edges = sum(map(len, parts)), sum(map(len, parts[:core]))
         shifted = [part.shifted(int(at), self.size) for part, at in zip(parts, starts, strict=False)]
-        extent = Extent(np.repeat(np.arange(len(layers)), np.diff(starts)), core)
-        self.libra = Libra(Model(Mechanisms.join(shifted)), preset, options, extent)
+        window_layers = WindowLayers(np.repeat(np.arange(len(layers)), np.diff(starts)), core)
+        self.libra = Libra(Model(Mechanisms.join(shifted)), preset, options, window_layers)
         self.expected = np.zeros(self.size, bool)
         for layer, at in zip(layers, starts, strict=False):
             self.expected[at : at + layer.reach] ^= layer.model.expected_detectors[: self.size - at]
@@ -138,9 +138,9 @@ class ShotsInWindows:
         events = np.concatenate([self.carried, events ^ window.expected[self.taken - self.start :]], axis=1)
         answers = window.libra.decode(pack(events), priors, soft, solve)
         self.flips ^= answers.flips ^ window.expected_flips
-        self.done = answers.left is None
-        if answers.left is not None:
-            self.carried = unpack(answers.left, window.size)[:, window.core_size :]
+        self.done = answers.carried is None
+        if answers.carried is not None:
+            self.carried = unpack(answers.carried, window.size)[:, window.core_size :]
             coming = list(islice(self._coming, windowed.core))
             self._layers = self._layers[windowed.core :] + coming
             self.start, self.taken = self.start + window.core_size, self.stop

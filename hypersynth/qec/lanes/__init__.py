@@ -1,7 +1,8 @@
-"""The compiled decoder: belief propagation in the lanes of a vector, and synthesis for the hard shots.
+"""Belief propagation (BP) in the lanes of a vector, and the ways from its beliefs to a solution.
 
-Start at `_engine.py`, a shot's way through it. `_sieve.py` has one shot in each lane and `_hard_shots.py`
-one member; both run `_propagation.py`, and make solutions of its beliefs by `_paths.py` where the parts are
-edges, or by `_elimination.py`. `_tables.py` and `_crossings.py` lay a model out; `_room.py` has a thread's
-arrays.
+Each lane holds a problem of its own: a shot, or a member of one shot's ensemble. A *mask* is an integer with
+a bit for each lane, so a syndrome is a mask for each detector, and a solution a mask for each component.
+
+Start at `_graph.py`, which has the words, and then `_lane_decoder.py`, which holds the other modules' state.
+`qec/pipeline` decides which shots go through the lanes.
 """

@@ -1,7 +1,6 @@
 """PyMatching as a member: it matches edges, which are then joined into the model's hyperedges."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pymatching
@@ -22,27 +21,37 @@ from hypersynth.core._batch import (
 from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.members._verdict import UnexplainedError
 from hypersynth.qec.model._edges import EdgeSplit
-from hypersynth.runtime.jit._kernel import kernel
+from hypersynth.qec.model._joining import Joiner, join_components, join_tables, new_joiner
+from hypersynth.runtime.jit._buffers import Bools, Floats, Ints, IntTable, Ragged, RaggedInts
+from hypersynth.runtime.jit._kernel import entry_point
+from hypersynth.runtime.jit._routine import inline, routine
+from hypersynth.runtime.jit._struct import Struct
 from hypersynth.solvers._matching import Joins
 
 
-class _JoinTables(NamedTuple):
-    weights: Array
-    link_start: Array  # with link_node and link_edge: the edges from each node to a later node
-    link_node: Array
-    link_edge: Array
-    part_start: Array  # with part_edge: the edges of each hyperedge
-    part_edge: Array
-    join_start: Array  # with the next three: the hyperedges filed under each edge
-    join_hyperedge: Array
-    join_partner: Array  # another of the hyperedge's edges, for a quick test
-    join_saving: Array
+class _Links(Struct):
+    """By node: its edges to later nodes. The boundary is the last node."""
+
+    far_node: RaggedInts
+    edge: RaggedInts
+
+
+class _Matchings(Struct):
+    """Row i has `pairs[starts[i]:starts[i + 1]]`: nodes that an edge joins, with -1 for the boundary."""
+
+    starts: Ints
+    pairs: IntTable
+    edges: Ints  # room for one row's
+    is_matched: Bools  # by edge; all false between rows
+    # The answer, in the same ragged form.
+    solution_starts: Ints
+    solutions: Ints
 
 
 class MatchingGraph:
     """The graph that matchers are built on, whatever their weights.
 
-    If `forced`, each side but the first of its component is one more node, so that setting those nodes
+    If `forced`, each side but the first of its subgraph is one more node, so that setting those nodes
     forces a class.
     """
 
@@ -58,46 +67,36 @@ class MatchingGraph:
             outer = outer[split.sides.rank[split.sides.of_edge[outer]] > 0]
             ends[outer, 1] = self.num_detectors + split.sides.of_edge[outer]
             own_side = from_pairs(outer, split.sides.of_edge[outer], (len(weights), len(split.sides.rank)))
-            self.side_flips = product(split.parts, own_side)
+            self.side_flips = product(split.components, own_side)
 
         # Of parallel edges, a lightest solution only ever needs the lightest.
         edges = split.edges[lightest_of_groups(weights[split.edges], *ends[split.edges].T)[0]]
         present = np.zeros(len(weights))
         present[edges] = 1
-        counts = np.diff(split.parts.indptr)
-        self._hyperedges = np.flatnonzero((counts > 0) & (split.parts @ present == counts))
+        counts = np.diff(split.components.indptr)
+        self._hyperedges = np.flatnonzero((counts > 0) & (split.components @ present == counts))
         self._ends = ends
 
-        saving = split.parts @ weights - weights
-        joins = self._hyperedges[(counts[self._hyperedges] > 1) & (saving[self._hyperedges] > 0)]
-        first, second = (split.parts.indices[split.parts.indptr[joins] + step] for step in (0, 1))
-        order = np.argsort(first, kind="stable")
-        self._tables = _JoinTables(
-            np.array(weights),
-            offsets(np.bincount(ends[edges, 0], minlength=self.num_nodes)),
-            ends[edges, 1].astype(np.int32),
-            edges.astype(np.int32),
-            split.parts.indptr.astype(np.int64),
-            split.parts.indices.astype(np.int32),
-            offsets(np.bincount(first, minlength=len(weights))),
-            joins[order].astype(np.int32),
-            second[order].astype(np.int32),
-            saving[joins[order]],
-        )
+        self._edges = edges
+
+        starts = offsets(np.bincount(ends[edges, 0], minlength=self.num_nodes))
+        self._links = _Links(far_node=Ragged(starts, ends[edges, 1]), edge=Ragged(starts, edges))
+        self._join_tables = join_tables(split.components)
+        self._weights = weights.astype(np.float32)
 
     @cached_property
     def _template(self) -> str:
         """The text of a decomposed model, with a gap for each probability."""
-        edges = self._tables.link_edge.tolist()
+        edges = self._edges.tolist()
         names = {
             edge: f"D{a}" if b == self.num_nodes else f"D{a} D{b}"
             for edge, (a, b) in zip(edges, self._ends[edges].tolist(), strict=True)
         }
-        parts = self.split.parts[self._hyperedges]
-        opens = run_starts(row_of_entries(parts)).tolist()
+        components = self.split.components[self._hyperedges]
+        opens = run_starts(row_of_entries(components)).tolist()
         words = [
             ("\nerror(%.5g) " if new else " ^ ") + names[e]
-            for e, new in zip(parts.indices.tolist(), opens, strict=True)
+            for e, new in zip(components.indices.tolist(), opens, strict=True)
         ]
         return "".join(words) + f"\ndetector D{max(self.num_nodes - 1, 0)}"
 
@@ -108,8 +107,8 @@ class MatchingGraph:
         matching = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
         # PyMatching scales the heaviest edge to 24 bits and keeps time in 32, so it hangs on a long path.
         # A heavier edge, on a node of its own, scales the others down.
-        edges = self._tables.link_edge
-        signs = self.split.parts[self._hyperedges].T @ np.log1p(-2 * chances)
+        edges = self._edges
+        signs = self.split.components[self._hyperedges].T @ np.log1p(-2 * chances)
         merged = -np.expm1(signs[edges]) / 2
         weights = np.log1p(-merged) - np.log(merged)
         if (headroom := Joins(self.num_nodes, self._ends[edges]).headroom(weights)) > 1:
@@ -122,7 +121,7 @@ class MatchingGraph:
         return np.hstack([syndromes[:, : self.num_detectors], product(solutions, self.side_flips).toarray()])
 
     def check(self, targets: Array) -> None:
-        """Refuses odd parity in a component with no boundary."""
+        """Refuses odd parity in a subgraph with no boundary."""
         if self._closed.nnz:
             fired = sparse.csr_array(targets[:, : self.num_detectors])
             for row in product(fired, self._closed).nonzero()[0][:1]:
@@ -131,8 +130,17 @@ class MatchingGraph:
     def join(self, matched: list[Array]) -> Batch:
         """Solutions, from each shot's matched pairs of nodes."""
         pairs = np.concatenate([np.zeros((0, 2), np.int64), *matched])
-        start, edges = _join(self._tables, offsets(list(map(len, matched))), pairs)
-        return from_ragged(start, edges, len(self._tables.weights))
+        matchings = _Matchings(
+            starts=offsets(list(map(len, matched))),
+            pairs=pairs,
+            edges=len(pairs),
+            is_matched=len(self._weights),
+            solution_starts=len(matched) + 1,
+            solutions=len(pairs),
+        )
+        _join_matchings(matchings, self._links, new_joiner(self._join_tables), self._weights)
+        starts = matchings.solution_starts
+        return from_ragged(starts, matchings.solutions[: starts[-1]], len(self._weights))
 
 
 class Matcher:
@@ -165,52 +173,39 @@ class Matcher:
         )
 
 
-@kernel
-def _join(t: _JoinTables, start: Array, pairs: Array) -> tuple[Array, Array]:
-    """Row i matched the nodes pairs[start[i]:start[i + 1]], with -1 for the boundary.
+@entry_point
+def _join_matchings(matchings: _Matchings, links: _Links, joiner: Joiner, weights: Floats) -> None:
+    """Writes each row's solution: hyperedges that are made of just its matched edges."""
+    for row in range(len(matchings.starts) - 1):
+        hyperedges = join_components(joiner, weights, _matched_edges(matchings, links, row))
+        start = matchings.solution_starts[row]
+        matchings.solutions[start : start + len(hyperedges)] = hyperedges
+        matchings.solution_starts[row + 1] = start + len(hyperedges)
 
-    Its edges are replaced by hyperedges made of them, greedily by the weight saved. Returns the rows
-    in the same ragged form; each has the syndrome of its edges.
-    """
-    link_start, link_node, link_edge, part_start, part_edge = t[1:6]
-    join_start, join_hyperedge, join_partner, join_saving = t[6:]
-    boundary = len(link_start) - 1
-    free = np.zeros(len(t.weights), np.bool_)
-    edges, out = np.empty(len(pairs), np.int32), np.empty(len(pairs), np.int32)
-    options = np.empty(len(join_saving), np.int64)
-    out_start, written = np.zeros(len(start), np.int64), 0
-    for row in range(len(start) - 1):
-        for at in range(start[row], start[row + 1]):
-            a = pairs[at, 0] if pairs[at, 0] >= 0 else boundary
-            b = pairs[at, 1] if pairs[at, 1] >= 0 else boundary
-            link = link_start[min(a, b)]
-            while link_node[link] != max(a, b):
-                link += 1
-            edges[at] = link_edge[link]
-            free[edges[at]] = not free[edges[at]]
-        count = 0
-        for at in range(start[row], start[row + 1]):
-            for option in range(join_start[edges[at]], join_start[edges[at] + 1]):
-                if free[join_partner[option]] and count < len(options):
-                    place = count  # an insertion sort: there are about as many options as edges
-                    while place > 0 and join_saving[options[place - 1]] < join_saving[option]:
-                        options[place] = options[place - 1]
-                        place -= 1
-                    options[place] = option
-                    count += 1
-        for place in range(count):
-            hyperedge, whole = join_hyperedge[options[place]], True
-            for at in range(part_start[hyperedge], part_start[hyperedge + 1]):
-                whole &= free[part_edge[at]]
-            if whole:
-                for at in range(part_start[hyperedge], part_start[hyperedge + 1]):
-                    free[part_edge[at]] = False
-                out[written] = hyperedge
-                written += 1
-        for at in range(start[row], start[row + 1]):
-            if free[edges[at]]:
-                free[edges[at]] = False
-                out[written] = edges[at]
-                written += 1
-        out_start[row + 1] = written
-    return out_start, out[:written]
+
+@routine
+def _matched_edges(matchings: _Matchings, links: _Links, row: int) -> Ints:
+    """The edges that a row uses an odd number of times."""
+    first = matchings.starts[row]
+    edges = matchings.edges[: matchings.starts[row + 1] - first]
+    for k in range(len(edges)):
+        edges[k] = _edge_between(links, matchings.pairs[first + k, 0], matchings.pairs[first + k, 1])
+        matchings.is_matched[edges[k]] = not matchings.is_matched[edges[k]]
+    count = 0
+    for edge in edges:
+        edges[count] = edge
+        count += matchings.is_matched[edge]
+        matchings.is_matched[edge] = False
+    return edges[:count]
+
+
+@inline
+def _edge_between(links: _Links, one: int, other: int) -> int:
+    boundary = len(links.edge)
+    one = boundary if one < 0 else one
+    other = boundary if other < 0 else other
+    near = min(one, other)
+    k = 0
+    while links.far_node[near][k] != max(one, other):
+        k += 1
+    return links.edge[near][k]

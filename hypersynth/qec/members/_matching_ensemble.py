@@ -42,7 +42,7 @@ class Complementary:
         """For each solution, one with its syndrome and the other parity on its entry of each of `sides`."""
         graph = self._matcher.graph
         targets = graph.targets(solutions)
-        for side in sides:  # the first side of a component is the boundary, and follows from the rest
+        for side in sides:  # the first side of a subgraph is the boundary, and follows from the rest
             targets[np.arange(len(side)), graph.num_detectors + side] ^= self.sides.rank[side] > 0
         return self._matcher(targets)
 

@@ -41,7 +41,7 @@ def no_risk(shots: int, observables: int) -> Array:
     return risk
 
 
-def risk_of_rivals(shots: int, shot: Array, flips: Array, gaps: Array) -> Array:
+def risk_of_classes(shots: int, shot: Array, flips: Array, gaps: Array) -> Array:
     """The risk from rivals that exclude each other, each with its shot, its other observables and its gap."""
     risk, odds = no_risk(shots, flips.shape[1]), np.exp(-np.maximum(gaps, -SURE))
     share = odds / (1 + np.bincount(shot, odds, shots))[shot]
@@ -89,5 +89,5 @@ class Trace:
     def tried(self, changes: Batch) -> None:
         self.changes.append(changes)
 
-    def rivals(self, changes: Batch, gaps: Array) -> None:
+    def other_classes(self, changes: Batch, gaps: Array) -> None:
         self.others.append((changes, gaps))

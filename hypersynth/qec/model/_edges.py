@@ -31,7 +31,7 @@ from hypersynth.qec.model._heralds import find_heralds
 from hypersynth.qec.model._model import Model
 
 _LARGEST_SPLIT = 6  # detectors; surface codes have at most 4
-_MOST_SIDES = 8  # of one component
+_MOST_SIDES = 8  # of one subgraph
 _MOST_EXTENSIONS = 3
 _MOST_IMPLYING = 0.15  # of the probability; heavy hex has 0.05 in errors that imply edges, colour codes 0.24
 # Matching is the wrong member where the errors that it cannot use are many, or are among the likely
@@ -48,9 +48,9 @@ class EdgeSplit:
     Attributes:
         ends: int64[hyperedges, 2], an edge's detectors. The boundary is `num_detectors`.
         edges: The indices of the edges.
-        parts: Hyperedges x hyperedges: each one's edges. An edge is its own one part, and a
+        components: Hyperedges x hyperedges: each one's edges. An edge is its own one component, and a
             hyperedge that does not split has none.
-        component: Of each detector, in the graph of the edges.
+        subgraph: Of each detector, in the graph of the edges.
     """
 
     def __init__(self, model: Model, heralds: Array | None = None) -> None:
@@ -65,16 +65,16 @@ class EdgeSplit:
         small = np.flatnonzero((self.sizes == 1) | ((self.sizes == 2) & ~heralded))
         self.edges = np.setdiff1d(small, self._bridges(small))
         others = np.setdiff1d(np.flatnonzero(self.sizes), self.edges)
-        owner, part = self._split(others, self.edges)
-        self.parts: Batch = from_pairs(
-            np.r_[self.edges, owner], np.r_[self.edges, part], (len(self.sizes),) * 2
+        owner, component = self._split(others, self.edges)
+        self.components: Batch = from_pairs(
+            np.r_[self.edges, owner], np.r_[self.edges, component], (len(self.sizes),) * 2
         )
-        self.component = self._components(self.edges)
+        self.subgraph = self._subgraphs(self.edges)
 
     @cached_property
     def incomplete(self) -> str | None:
         """Why the edges leave out too much of the model to match on, or None."""
-        unsplit = (np.diff(self.parts.indptr) == 0) & (self.sizes > 0)
+        unsplit = (np.diff(self.components.indptr) == 0) & (self.sizes > 0)
         if self._too_many(unsplit) or product(self._touched[unsplit], self.closed()).nnz:
             return f"{unsplit.sum()} of its errors do not split into its errors of one or two detectors"
         return None
@@ -85,8 +85,8 @@ class EdgeSplit:
         if self.incomplete:
             return self.incomplete
         # Correlated matching reweights one graph by what it found in another. It has no answer to an
-        # error whose parts lie in the same graph.
-        owner, where = row_of_entries(self.parts), self.component[self.ends[self.parts.indices, 0]]
+        # error whose components lie in the same graph.
+        owner, where = row_of_entries(self.components), self.subgraph[self.ends[self.components.indices, 0]]
         order = np.lexsort((where, owner))
         tangled = np.unique(owner[order][~run_starts(owner[order], where[order])])
         if self._too_many(tangled):
@@ -100,7 +100,7 @@ class EdgeSplit:
         instead, heavy hex gained nothing over correlated matching.
         """
         p, weights = self.model.probability, self.model.graph.weights
-        unsplit = np.flatnonzero((np.diff(self.parts.indptr) == 0) & (self.sizes > 0))
+        unsplit = np.flatnonzero((np.diff(self.components.indptr) == 0) & (self.sizes > 0))
         found: dict[tuple[int, ...], tuple[float, list[Any]]] = {}
         if len(unsplit) and p[unsplit].sum() <= _MOST_IMPLYING * p.sum():
             edges = self.edges[np.argsort(-weights[self.edges], kind="stable")]
@@ -110,7 +110,7 @@ class EdgeSplit:
             for error, detectors in zip(unsplit, rows(self._touched[unsplit]), strict=True):
                 pieces = defaultdict(list)
                 for detector in detectors.tolist():
-                    pieces[self.component[detector]].append(detector)
+                    pieces[self.subgraph[detector]].append(detector)
                 new = [piece for piece in map(tuple, pieces.values()) if piece not in edge_of]
                 if len(new) == 1 and len(new[0]) <= 2:
                     made_of = [int(error), *(edge_of[q] for q in map(tuple, pieces.values()) if q != new[0])]
@@ -125,10 +125,10 @@ class EdgeSplit:
         return bool(mine.sum() > _MOST_UNUSABLE * total or likely.sum() > _MOST_LIKELY_UNUSABLE * total)
 
     def closed(self) -> Batch:
-        """Detectors x components, for the components that no edge joins to a boundary."""
+        """Detectors x subgraphs, for the subgraphs that no edge joins to a boundary."""
         outer = self.edges[self.sizes[self.edges] == 1]
-        detectors = np.flatnonzero(~np.isin(self.component, self.component[self.ends[outer, 0]]))
-        return from_pairs(detectors, self.component[detectors], (self.boundary, self.boundary))
+        detectors = np.flatnonzero(~np.isin(self.subgraph, self.subgraph[self.ends[outer, 0]]))
+        return from_pairs(detectors, self.subgraph[detectors], (self.boundary, self.boundary))
 
     @cached_property
     def sides(self) -> "Sides | None":
@@ -139,12 +139,12 @@ class EdgeSplit:
         if key[inner].any():
             return None
         outer = self.edges[self.sizes[self.edges] == 1]
-        sides = Sides(len(key), outer, self.component[self.ends[outer, 0]], key[outer])
+        sides = Sides(len(key), outer, self.subgraph[self.ends[outer, 0]], key[outer])
         return sides if sides.rank.max(initial=0) < _MOST_SIDES else None
 
     def _gauge(self, inner: Array) -> Array:
         """A class key per detector, that cancels the observables on a spanning forest of the edges."""
-        roots = np.unique(self.component, return_index=True)[1]
+        roots = np.unique(self.subgraph, return_index=True)[1]
         ends = np.r_[self.ends[inner], np.c_[roots, np.full(len(roots), self.boundary)]]
         links = sparse.csr_array((np.ones(len(ends)), ends.T), shape=(self.boundary + 1,) * 2)
         order, parent = breadth_first_order(links, self.boundary, directed=False)
@@ -154,7 +154,7 @@ class EdgeSplit:
             gauge[child] = gauge[above] ^ key_of.get((min(child, above), max(child, above)), 0)
         return np.array(gauge, np.uint64)
 
-    def _components(self, edges: Array) -> Array:
+    def _subgraphs(self, edges: Array) -> Array:
         return component_labels(self.boundary + 1, *self.ends[edges[self.sizes[edges] == 2]].T)[:-1]
 
     def _bridges(self, small: Array) -> Array:
@@ -162,21 +162,21 @@ class EdgeSplit:
 
         A Y error on the rim fires one X and one Z detector, and as an edge it would join the two
         graphs. Any pair that equals two boundary edges is suspect. Likeliest first, each joins its
-        graphs, unless larger errors with one part in each outweigh it.
+        graphs, unless larger errors with one component in each outweigh it.
         """
         p = self.model.probability
         suspects = np.unique(self._split(small[self.sizes[small] == 2], small[self.sizes[small] == 1])[0])
         is_suspect = np.isin(np.arange(len(p)), suspects)
-        graph = self._components(small[~is_suspect[small]])
+        graph = self._subgraphs(small[~is_suspect[small]])
         suspects = suspects[graph[self.ends[suspects, 0]] != graph[self.ends[suspects, 1]]]
         if not len(suspects):
             return suspects
         # Only a split with a sure edge in it is evidence: suspects can split an error the wrong way.
         sure = (self.sizes == 2) & ~is_suspect
-        owner, part = self._split(np.flatnonzero(self.sizes > 2), small, 1e3 * ~sure)
-        halves = (np.bincount(owner)[owner] == 2) & (np.bincount(owner, sure[part])[owner] > 0)
+        owner, component = self._split(np.flatnonzero(self.sizes > 2), small, 1e3 * ~sure)
+        halves = (np.bincount(owner)[owner] == 2) & (np.bincount(owner, sure[component])[owner] > 0)
         apart: defaultdict[int, Counter[int]] = defaultdict(Counter)
-        pairs = graph[self.ends[part[halves], 0]].reshape(-1, 2).tolist()
+        pairs = graph[self.ends[component[halves], 0]].reshape(-1, 2).tolist()
         for (a, b), chance in zip(pairs, p[owner[halves][::2]].tolist(), strict=True):
             if a != b:
                 apart[a][b] += chance
@@ -194,12 +194,12 @@ class EdgeSplit:
         return np.array(bridges, np.int64)
 
     def _split(self, hyperedges: Array, edges: Array, penalty: Array | float = 0.0) -> tuple[Array, Array]:
-        """(hyperedge, part) entries, grouped by hyperedge: the fewest parts, and then the lightest."""
+        """(hyperedge, component) entries, by hyperedge: the fewest components, and then the lightest."""
         weights, stride = self.model.graph.weights + penalty, self.boundary + 1
         codes = self.ends[edges] @ [stride, 1]
         order = np.lexsort((weights[edges], codes))
         codes, edges = np.r_[codes[order], stride * stride], np.r_[edges[order], 0]
-        owners, parts = [hyperedges[:0]], [hyperedges[:0]]
+        owners, components = [hyperedges[:0]], [hyperedges[:0]]
         for size in range(2, _LARGEST_SPLIT + 1):
             mine = hyperedges[self.sizes[hyperedges] == size]
             if not len(mine):
@@ -223,8 +223,8 @@ class EdgeSplit:
                 least[better], best[better] = cost[better], -1
                 best[better, : len(pairing)] = found[better]
             owners.append(np.repeat(mine, (best >= 0).sum(axis=1)))
-            parts.append(best[best >= 0])
-        return np.concatenate(owners), np.concatenate(parts)
+            components.append(best[best >= 0])
+        return np.concatenate(owners), np.concatenate(components)
 
 
 def split_into_edges(model: Model) -> EdgeSplit:
@@ -254,20 +254,20 @@ class Sides:
     """The boundaries of the graph, told apart by the observables that a path between them flips.
 
     Adding detectors to the observables moves them off all but the boundary edges. The boundary edges
-    of a component then fall into sides with equal observables: two for a surface code patch. A
+    of a subgraph then fall into sides with equal observables: two for a surface code patch. A
     solution's class is set by the parity of its edges on each side.
 
     Attributes:
         of_edge: For each hyperedge its side, or -1.
-        component, key: For each side.
-        rank: For each side, its number within its component.
+        subgraph, key: For each side.
+        rank: For each side, its number within its subgraph.
     """
 
-    def __init__(self, num_edges: int, edges: Array, component: Array, key: Array) -> None:
-        order = np.lexsort((key, component))
-        starts = run_starts(component[order], key[order])
+    def __init__(self, num_edges: int, edges: Array, subgraph: Array, key: Array) -> None:
+        order = np.lexsort((key, subgraph))
+        starts = run_starts(subgraph[order], key[order])
         self.of_edge = np.full(num_edges, -1)
         self.of_edge[edges[order]] = np.cumsum(starts) - 1
-        self.component = component[order][starts]
+        self.subgraph = subgraph[order][starts]
         self.key = key[order][starts]
-        self.rank = np.arange(len(self.component)) - run_leaders(self.component)
+        self.rank = np.arange(len(self.subgraph)) - run_leaders(self.subgraph)

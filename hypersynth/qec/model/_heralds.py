@@ -1,7 +1,7 @@
 """Detectors that herald an erasure, found from the model alone.
 
-A herald is a half of its own, with one part. Coupling to that part raises the priors of the erased qubit's
-edges in just the shots where the herald fired.
+A herald is a half of its own, with one component. Coupling to that component raises the priors of the erased
+qubit's edges in just the shots where the herald fired.
 """
 
 import numpy as np

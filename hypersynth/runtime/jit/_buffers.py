@@ -8,6 +8,7 @@
 | `Vectors` | float32[rows, WIDTH] | a buffer of vectors; `v[row, lane]` is a number |
 
 A slice is a view. Indices count from 0 and are never negative. NUMBA_BOUNDSCHECK=1 checks every one.
+A 32-bit integer becomes a 64-bit one when it is read, so kernels compute with one kind of integer.
 """
 
 import ctypes
@@ -164,6 +165,10 @@ class _ContainerModel(models.PrimitiveModel):
 # Typing
 
 
+def as_read(item: types.Type) -> types.Type:
+    return types.int64 if item == types.int32 else item
+
+
 def _indexed(container: types.Type, index: types.Type) -> tuple[types.Type, types.Type] | None:
     """The type that an index is converted to, and the type of what it names."""
     if not isinstance(container, ContainerType):
@@ -184,7 +189,7 @@ def _indexed(container: types.Type, index: types.Type) -> tuple[types.Type, type
 class _ReadTyping(templates.AbstractTemplate):
     def generic(self, arguments: Any, _: Any) -> Any:
         kinds = _indexed(*arguments)
-        return kinds and templates.signature(kinds[1], arguments[0], kinds[0])
+        return kinds and templates.signature(as_read(kinds[1]), arguments[0], kinds[0])
 
 
 @templates.infer_global(operator.setitem)
@@ -295,7 +300,9 @@ def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind, result = signature.args[0], signature.return_type
     if isinstance(result, BufferType):
         return _view(context, builder, kind, *arguments)
-    return _load(context, builder, result, _element_pointer(context, builder, kind, *arguments))
+    item = types.float32 if isinstance(kind.item, VectorType) and result != kind.item else kind.item
+    value = _load(context, builder, item, _element_pointer(context, builder, kind, *arguments))
+    return context.cast(builder, value, item, result)
 
 
 @lower_builtin(operator.setitem, ContainerType, types.Any, types.Any)
@@ -372,7 +379,7 @@ def _to_array(kind: BufferType, buffer: Any, c: Any) -> Any:
 class _BufferIteratorType(types.SimpleIteratorType):
     def __init__(self, buffer: BufferType) -> None:
         self.buffer = buffer
-        super().__init__(f"iter({buffer})", buffer.item)
+        super().__init__(f"iter({buffer})", as_read(buffer.item))
 
 
 @register_model(_BufferIteratorType)
@@ -395,11 +402,11 @@ def _iterate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @iternext_impl(RefType.UNTRACKED)
 def _next_item(context: Any, builder: Any, signature: Any, arguments: Any, result: Any) -> None:
     iterator = context.make_helper(builder, signature.args[0], arguments[0])
-    item = signature.args[0].yield_type
+    item = signature.args[0].buffer.item
     index = builder.load(iterator.index)
     has_more = builder.icmp_signed("<", index, builder.extract_value(iterator.buffer, 1))
     result.set_valid(has_more)
     with builder.if_then(has_more):
         pointer = _item_pointer(context, builder, item, builder.extract_value(iterator.buffer, 0), index)
-        result.yield_(_load(context, builder, item, pointer))
+        result.yield_(context.cast(builder, _load(context, builder, item, pointer), item, as_read(item)))
         builder.store(builder.add(index, _WORD(1), flags=["nsw"]), iterator.index)

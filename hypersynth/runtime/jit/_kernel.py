@@ -1,6 +1,5 @@
 """The one place that configures numba. Importing it loads numba, so the core imports it late."""
 
-import inspect
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -9,7 +8,6 @@ from typing import Any, NoReturn, TypeVar, cast
 import numba
 from numba.core import event
 
-from hypersynth.runtime.jit._bundle import numba_type
 from hypersynth.runtime.jit._cache import cache_on_disk
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -47,29 +45,9 @@ def fast_kernel(function: _Function) -> _Function:
     return _compile(function, fastmath=True)
 
 
-def bundle_kernel(function: _Function) -> _Function:
-    """A kernel on bundles. It allocates nothing, so it needs no reference counts."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
-
-
 def entry_point(function: _Function) -> _Function:
     """A kernel on structs, which Python calls. It allocates nothing, so it needs no reference counts."""
-    return bundle_kernel(function)
-
-
-def routine(function: _Function) -> _Function:
-    """A step of bundle kernels, which Python cannot call. It is compiled once, for its annotated types."""
-    kinds = tuple(numba_type(p.annotation) for p in inspect.signature(function).parameters.values())
-    options: dict[str, Any] = {
-        "_nrt": False,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        "error_model": "numpy",
-    }
-    dispatcher = numba.njit(**options)(function)
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda *_: template(kinds, {})
-    return cast(_Function, dispatcher)
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
 
 
 @cache

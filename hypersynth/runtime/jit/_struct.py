@@ -28,7 +28,14 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing import templates
 from numba.extending import NativeValue, models, register_model, unbox
 
-from hypersynth.runtime.jit._buffers import BufferType, ByReference, ContainerType, TableType
+from hypersynth.runtime.jit._buffers import (
+    BufferType,
+    ByReference,
+    ContainerType,
+    RaggedType,
+    TableType,
+    as_read,
+)
 
 _WORDS_PER_FIELD = 3  # a table has the most: its address, its rows and its columns
 _MUTABLE = "mutable"
@@ -114,6 +121,19 @@ def table_of(record: type[Record]) -> TableType:
     return TableType(record._numba_type_)
 
 
+def ragged_of(record: type[Record]) -> RaggedType:
+    """As `records_of`, in rows of different lengths."""
+    return RaggedType(record._numba_type_)
+
+
+def as_records(record: type[Record], **columns: Any) -> np.ndarray:
+    """A structured array, as long as the first column. Fields that are not given are zero."""
+    rows = np.zeros(len(next(iter(columns.values()))), record._numba_type_.dtype)
+    for name, column in columns.items():
+        rows[name] = column
+    return rows
+
+
 class Struct:
     """State that kernels share, declared by a subclass's annotations: buffers, numbers, enums and structs.
 
@@ -194,7 +214,7 @@ class _FieldTyping(templates.AttributeTemplate):
     key = _FieldsType
 
     def generic_resolve(self, kind: _FieldsType, name: str) -> types.Type | None:  # type: ignore[override]
-        return kind.fields[name].kind if name in kind.fields else None
+        return as_read(kind.fields[name].kind) if name in kind.fields else None
 
 
 def _field_pointer(context: Any, builder: Any, address: Any, field: _Field) -> Any:
@@ -210,7 +230,8 @@ def _read_field(context: Any, builder: Any, kind: _FieldsType, address: Any, nam
     stored = builder.load(_field_pointer(context, builder, address, field))
     if not field.mutable:  # so that the load may leave a loop
         stored.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return context.data_model_manager[field.kind].from_data(builder, stored)
+    value = context.data_model_manager[field.kind].from_data(builder, stored)
+    return context.cast(builder, value, field.kind, as_read(field.kind))
 
 
 @lower_setattr_generic(_FieldsType)

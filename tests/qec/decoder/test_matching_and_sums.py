@@ -23,9 +23,9 @@ def split_of(circuit):
 def test_an_undecomposed_surface_code_splits_into_its_two_graphs():
     split = split_of(si1000_memory(5, 5, 0.002))
     graph = split.model.graph
-    assert sorted(np.bincount(split.component)) == [48, 72]  # 12 checks of each type, in 4 and 6 layers
+    assert sorted(np.bincount(split.subgraph)) == [48, 72]  # 12 checks of each type, in 4 and 6 layers
     assert sorted(split.sides.rank) == [0, 0, 1]
-    for hyperedge, parts in enumerate(rows(split.parts)):
+    for hyperedge, parts in enumerate(rows(split.components)):
         assert 1 <= len(parts) <= 2
         assert (graph.syndrome(parts), graph.class_of(parts)) == (
             graph.syndrome([hyperedge]),
@@ -35,7 +35,7 @@ def test_an_undecomposed_surface_code_splits_into_its_two_graphs():
 
 def test_edges_join_greedily_by_the_weight_saved():
     split = split_of(si1000_memory(5, 2, 0.002))
-    rng, parts = np.random.default_rng(0), [set(part.tolist()) for part in rows(split.parts)]
+    rng, parts = np.random.default_rng(0), [set(part.tolist()) for part in rows(split.components)]
     weights = split.model.graph.weights
     saving = [weights[list(part)].sum() - weight for part, weight in zip(parts, weights, strict=True)]
     for _ in range(20):

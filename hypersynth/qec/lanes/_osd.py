@@ -1,0 +1,128 @@
+"""Ordered-statistics decoding (OSD) of one lane at a time, for components of any size.
+
+It repairs a hard decision, and finds a complementary solution. `solvers/osd` does the work.
+"""
+
+import math
+
+import numpy as np
+
+from hypersynth.core._batch import Array, Batch, as_columns, random_words, xor_rows
+from hypersynth.qec.lanes._bp import Beliefs
+from hypersynth.qec.lanes._graph import DecodingGraph
+from hypersynth.qec.lanes._hard_decision import HardDecision
+from hypersynth.qec.lanes._scope import closed_detectors_in_scope, components_in_scope
+from hypersynth.runtime.jit._bits import has_bit, set_bits
+from hypersynth.runtime.jit._buffers import Bools, Ints
+from hypersynth.runtime.jit._routine import inline, routine
+from hypersynth.runtime.jit._simd import NO_LANES, Mask
+from hypersynth.runtime.jit._struct import Struct
+from hypersynth.solvers.osd._cycles import EliminationStatus, candidate_hyperedges, eliminate_in_order
+from hypersynth.solvers.osd._decoder import Osd, OsdSettings, new_osd, restart_osd
+from hypersynth.solvers.osd._descent import DescentRule, find_complementary, find_repair
+from hypersynth.solvers.osd._feasibility import parity_constraints
+from hypersynth.solvers.osd._queue import BeliefScale, enqueue
+from hypersynth.solvers.osd._tableau import flip_syndrome, new_tableau
+
+MOST_CYCLES = 4096  # that one elimination keeps
+_SETTINGS = OsdSettings(
+    scale=BeliefScale(lowest=-8, highest=45, buckets_per_unit=6),
+    rule=DescentRule(min_saving=1e-3, trial_passes=3),
+    max_cycles=MOST_CYCLES,
+    max_members=32 * MOST_CYCLES,
+)
+
+
+class LaneOsd(Struct):
+    beliefs: Beliefs  # are read: the posteriors order the components, and the priors weigh them
+    decision: HardDecision  # is read for the residual syndrome
+    complementary: Ints  # is written: a mask by component
+    solver: Osd
+
+
+def new_lane_osd(beliefs: Beliefs, decision: HardDecision, complementary: Array) -> LaneOsd:
+    graph = beliefs.scope.graph
+    tableau = new_tableau(_incidence(graph), is_boundary=graph.layer >= graph.closed_layers)
+    solver = new_osd(tableau, graph.hyperedges.class_key[: graph.num_components], _SETTINGS)
+    return LaneOsd(beliefs=beliefs, decision=decision, complementary=complementary, solver=solver)
+
+
+def parity_hashes(graph: DecodingGraph) -> Array:
+    """For `graph.parity_hash`: a random word for each set of detectors that must have even parity."""
+    constraints: Batch = parity_constraints(_incidence(graph), graph.layer >= graph.closed_layers)
+    return xor_rows(constraints.T.tocsr(), random_words(constraints.shape[0], 5)).view(np.int64)
+
+
+def _incidence(graph: DecodingGraph) -> Batch:
+    """Detectors x components."""
+    detectors = graph.hyperedges.vertices
+    starts = detectors.starts[: graph.num_components + 1]
+    return as_columns(starts, detectors.items[: starts[-1]], graph.num_detectors)
+
+
+@routine
+def repair_by_osd(osd: LaneOsd, half: int, solution: Ints, lanes: Mask) -> Mask:
+    """Repairs a half's hard decision in these lanes, with the least work. Returns those where it cannot."""
+    failed = NO_LANES
+    for lane in set_bits(lanes):
+        is_solved, _ = decode_by_osd(osd, half, lane, solution, cycles=0, tries=0)
+        failed |= (not is_solved) << lane
+    return failed
+
+
+@routine
+def decode_by_osd(
+    osd: LaneOsd, half: int, lane: int, solution: Ints, cycles: int, tries: int
+) -> tuple[bool, float]:
+    """Repairs one lane of a half's hard decision, and lightens it along at least so many cycles.
+
+    Returns whether there is a repair, and the gap to the complementary solution that the best of `tries`
+    logical cycles leads to. If the gap is finite, that solution is in the lane of `osd.complementary`.
+    """
+    solver = osd.solver
+    components = components_in_scope(osd.beliefs.scope, half)
+    _load_lane(osd, half, lane)
+    status = eliminate_in_order(
+        solver.queue, solver.tableau, solver.cycles, 0, cycles, seek_logical=tries > 0
+    )
+    if status != EliminationStatus.SOLVED:
+        return False, math.inf
+
+    candidates = candidate_hyperedges(solver.cycles)
+    for candidate, component in enumerate(candidates):
+        weight = osd.beliefs.prior[component, lane]
+        solver.descent.costs[candidate] = -weight if has_bit(solution[component], lane) else weight
+    find_repair(solver.descent, solver.tableau, solver.cycles)
+    gap = find_complementary(solver.descent, solver.cycles, tries)
+
+    if gap < math.inf:
+        lane_mask = 1 << lane
+        for component in components:
+            osd.complementary[component] = (
+                osd.complementary[component] & ~lane_mask | solution[component] & lane_mask
+            )
+        _toggle(osd.complementary, lane, candidates, solver.descent.in_complementary_repair)
+    _toggle(solution, lane, candidates, solver.descent.in_repair)
+    return True, gap
+
+
+@inline
+def _load_lane(osd: LaneOsd, half: int, lane: int) -> None:
+    """Gives the solver a lane's residual syndrome, and its components in order of belief."""
+    scope = osd.beliefs.scope
+    restart_osd(osd.solver)
+    for detector in closed_detectors_in_scope(scope, half):
+        if has_bit(osd.decision.residual[detector], lane):
+            flip_syndrome(osd.solver.tableau, detector)
+    components = components_in_scope(scope, half)
+    for component in range(
+        components.stop - 1, components.start - 1, -1
+    ):  # of equals, the first is read first
+        if not scope.barrier[component]:
+            enqueue(osd.solver.queue, component, osd.beliefs.posterior[component, lane])
+
+
+@inline
+def _toggle(solution: Ints, lane: int, components: Ints, is_toggled: Bools) -> None:
+    for k in range(len(components)):
+        solution[components[k]] ^= is_toggled[k] << lane

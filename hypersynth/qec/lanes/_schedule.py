@@ -1,0 +1,71 @@
+"""The order in which BP visits the halves."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from hypersynth.core._batch import Array
+from hypersynth.qec.lanes._bp import Beliefs, sweep
+from hypersynth.qec.lanes._graph import DecodingGraph
+from hypersynth.qec.lanes._reweighting import Reweighter, reset_priors, reweight, take_evidence
+from hypersynth.runtime.jit._buffers import Ints
+from hypersynth.runtime.jit._routine import routine
+from hypersynth.runtime.jit._struct import Float32, Int32, Record, Struct, as_records, records_of
+
+
+class Exchange(NamedTuple):
+    """BP sweeps the passive half, reweights the active ones by it, and sweeps those."""
+
+    passive_sweeps: int
+    active_sweeps: int
+    damping: float = 0.0  # the share of each old message that is kept
+
+
+class Visit(Record):
+    half: Int32
+    first_sweep: Int32  # how many sweeps this half has had before
+    sweeps: Int32
+    damping: Float32
+    reweight_before: bool
+    take_evidence_after: bool
+
+
+class Schedule(Struct):
+    first_plain_half: int  # the halves from this one on start from the model's priors
+    visits: Annotated[Array, records_of(Visit)]
+
+
+def schedule_of(exchanges: tuple[Exchange, ...], graph: DecodingGraph) -> Schedule:
+    """Active halves inform each other too, so at the start all but the first are swept as passive."""
+    steps = []
+    for number, exchange in enumerate(exchanges):
+        informers = range(graph.num_active if number else 1, graph.num_halves)
+        steps += [(half, exchange.passive_sweeps, exchange.damping) for half in informers]
+        steps += [(half, exchange.active_sweeps, exchange.damping) for half in range(graph.num_active)]
+    half, sweeps, damping = map(np.array, zip(*steps, strict=True))
+
+    is_coupled = len(graph.pair_couplings.items) + len(graph.multi_couplings.items) > 0
+    place = np.arange(len(steps))
+    visits = as_records(
+        Visit,
+        half=half,
+        first_sweep=[sweeps[(half == half[at]) & (place < at)].sum() for at in place],
+        sweeps=sweeps,
+        damping=damping,
+        reweight_before=is_coupled & (place > 0),
+        take_evidence_after=is_coupled & (place < place[-1]),
+    )
+    return Schedule(first_plain_half=int(is_coupled and graph.num_halves > 1), visits=visits)
+
+
+@routine
+def propagate(beliefs: Beliefs, reweighter: Reweighter, syndrome: Ints, schedule: Schedule) -> None:
+    """Runs BP from the priors on, and leaves the posteriors in `beliefs`."""
+    reset_priors(reweighter, beliefs, schedule.first_plain_half)
+    for visit in schedule.visits:
+        if visit.reweight_before:
+            reweight(reweighter, beliefs, visit.half, has_messages=visit.first_sweep > 0)
+        for number in range(visit.first_sweep, visit.first_sweep + visit.sweeps):
+            sweep(beliefs, syndrome, visit.half, number, visit.damping if number else 0.0)
+        if visit.take_evidence_after:
+            take_evidence(reweighter, beliefs, visit.half)

@@ -1,0 +1,259 @@
+"""The order of the steps that a chunk of shots goes through. `Pipeline._decode_loaded` has it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hypersynth.core._batch import Array, Batch, from_ragged, stack
+from hypersynth.core.compiled._synthesiser import Decision
+from hypersynth.qec.lanes._layout import WindowLayers, lay_out
+from hypersynth.qec.lanes._logicals import logicals_of_graphs, logicals_of_halves
+from hypersynth.qec.lanes._osd import parity_hashes
+from hypersynth.qec.members._verdict import CHANCE, GAP, UnexplainedError, no_risk
+from hypersynth.qec.model._halves import Halves
+from hypersynth.qec.model._logical_graphs import LogicalGraph, depths
+from hypersynth.qec.pipeline._calibration import Outcomes, drawn_shots, fitted_lines
+from hypersynth.qec.pipeline._corrections import (
+    Corrections,
+    commit_core,
+    find_flips,
+    list_errors,
+    solve_passive_half,
+)
+from hypersynth.qec.pipeline._ensemble import decode_hard_regions
+from hypersynth.qec.pipeline._hard_regions import sort_hard_regions
+from hypersynth.qec.pipeline._passes import run_pass
+from hypersynth.qec.pipeline._plan import lightest_by_osd, longest_block, make_plan, solved_halves
+from hypersynth.qec.pipeline._predecoder import NO_SHOT, predecode
+from hypersynth.qec.pipeline._settings import Effort
+from hypersynth.qec.pipeline._soft_output import Calibration, add_estimated_risks
+from hypersynth.qec.pipeline._workspace import Capacity, Workspace
+from hypersynth.runtime.jit._simd import WIDTH
+
+_NOISE_ROWS = 1024
+_CHUNK_BYTES = 1 << 20  # of a chunk's events and solutions, which then stay in cache
+_MOST_SHOTS = 4096  # in a chunk
+_HARD_REGIONS = 1 << 16  # that are listed at once, unless one vector of shots can have more
+_CALIBRATION_WORK = 200_000_000  # Tanner edges times lanes, of the passes and the ensembles: a few seconds
+_MOST_CALIBRATION_SHOTS = 100_000
+
+
+class Answers(NamedTuple):
+    flips: Array  # uint8[shots, observables]
+    ensemble_gap: Array  # the least by which the ensemble decided a region; NaN where it had none
+    risk: Array | None
+    solutions: Batch | None
+    carried: Array | None  # of a window: its packed events, less those that its core explains in later layers
+
+
+class Pipeline:
+    """The compiled decoder for one model. Threads share it: each borrows a `Workspace` of its own.
+
+    Args:
+        graphs: The model's logical graphs. Without any, it is decoded by ordered statistics.
+        outside_members: How many solutions `decode` may be given for each shot.
+        window: Makes the model a window of a longer one.
+        one_layer: Whether a hard region is always a whole shot.
+    """
+
+    def __init__(
+        self,
+        halves: Halves,
+        graphs: list[LogicalGraph],
+        effort: Effort,
+        *,
+        seed: int = 0,
+        decision: Decision = Decision.DEGENERACY,
+        outside_members: int = 0,
+        window: WindowLayers | None = None,
+        one_layer: bool = False,
+    ) -> None:
+        model = halves.model
+        self.model = model
+        self.layout = lay_out(halves, depths(graphs, model.num_detectors), window, one_layer or not graphs)
+        self.graph = self.layout.graph
+        self._is_graphlike = bool(graphs)
+        self._is_window = window is not None
+        self._seed = seed
+        self._noise = _member_noise(effort, seed)
+        self._no_risk = no_risk(1, model.num_observables)
+        self._idle: list[Workspace] = []
+
+        if graphs:
+            self.logicals = logicals_of_graphs(graphs, self.layout, model)
+        else:
+            self.logicals = logicals_of_halves(self.layout, model)
+            self.graph.parity_hash = parity_hashes(self.graph)
+        # Each hard region of a shot blocks at least one layer for its operator.
+        self._regions_per_shot = len(self.logicals.operators) * longest_block(self.graph)
+        self.capacity = self._capacity(effort, outside_members)
+
+        if graphs:
+            lightest = self.logicals.operators["lightest_weight"]
+        else:
+            work = self.borrow()
+            lightest = lightest_by_osd(work)
+            self._idle.append(work)
+        self.effort = effort.suited(lightest.min(), model.density)
+        self.plan = make_plan(
+            self.effort, decision, self.graph, self.logicals, lightest, model.num_observables
+        )
+
+    def decode(
+        self,
+        packed: Array,
+        priors: Batch | None = None,
+        outside: Batch | None = None,
+        *,
+        soft: bool = False,
+        solve: bool = False,
+    ) -> Answers:
+        """Decodes bit-packed syndromes.
+
+        Args:
+            priors: Shots x hyperedges: odds that replace the model's.
+            outside: Solutions by further members, equally many for each shot in turn.
+            soft, solve: Whether to give the risks, and the solutions.
+        """
+        work = self.borrow()
+        size = self.capacity.shots
+        per_shot = 0 if outside is None else outside.shape[0] // len(packed)
+        answers = []
+        for start in range(0, len(packed) or 1, size):
+            stop = min(start + size, len(packed))
+            work.load(
+                packed[start:stop],
+                priors if priors is None or len(packed) <= size else priors[start:stop],
+                None if outside is None else outside[per_shot * start : per_shot * stop],
+            )
+            try:
+                answers.append(self._decode_loaded(work, stop - start, soft, solve))
+            except UnexplainedError as error:
+                self._idle.append(work)
+                raise UnexplainedError(start + error.row) from None
+        self._idle.append(work)  # not after any other error, which may have left it in any state
+        return answers[0] if len(answers) == 1 else Answers(*map(_concatenated, zip(*answers, strict=True)))
+
+    def _decode_loaded(self, work: Workspace, count: int, soft: bool, solve: bool) -> Answers:
+        chunk = work.chunk
+        risk = chunk.risk[:count]
+        risk[:] = self._no_risk
+        ensemble_gap = np.full(count, np.nan)
+        for regions in self.run_passes(work, count):
+            self.run_ensemble(work, 0, len(regions))
+            hard_shots = regions["shot"]
+            ensemble_gap[hard_shots] = risk[hard_shots, GAP]
+        if soft:
+            add_estimated_risks(chunk, self.logicals, self._calibration, count)
+        carried = None
+        if self.graph.core_layers < self.graph.num_layers:
+            commit_core(work.corrector, self.graph, chunk, count)
+            carried = work.event_bytes[:count].copy()
+        find_flips(self.graph, chunk, count)
+        return Answers(
+            flips=chunk.flips[:count].copy(),
+            ensemble_gap=ensemble_gap,
+            risk=risk.copy() if soft else None,
+            solutions=self.solutions(work, count) if solve else None,
+            carried=carried,
+        )
+
+    def run_passes(self, work: Workspace, count: int) -> Iterator[Array]:
+        """Takes the loaded shots through the predecoder and the passes. Yields their hard regions."""
+        queued, impossible = predecode(
+            self.plan.predecoder, work.pairing, work.chunk, work.decoder.own_priors, count
+        )
+        if impossible != NO_SHOT:
+            raise UnexplainedError(impossible)
+        *earlier, last = self.plan.passes
+        for settings in earlier:
+            if queued:
+                queued = run_pass(settings, work.decoder, work.osd, work.chunk, work.regions, 0, queued)
+        step = self.capacity.hard_regions // self._regions_per_shot
+        for start in range(0, queued, step):
+            run_pass(last, work.decoder, work.osd, work.chunk, work.regions, start, min(start + step, queued))
+            if work.regions.count:
+                yield sort_hard_regions(work.regions)
+
+    def run_ensemble(self, work: Workspace, start: int, stop: int) -> None:
+        """Decides these rows of the list that `run_passes` has just yielded."""
+        settings = self.plan.ensemble
+        decode_hard_regions(
+            settings, work.ensemble, work.decoder, work.osd, work.chunk, work.regions, start, stop
+        )
+
+    def solutions(self, work: Workspace, count: int) -> Batch:
+        """The loaded shots' solutions so far, in the model's hyperedges."""
+        chunk = work.chunk
+        if solved_halves(self.graph) < self.graph.num_halves:
+            chunk.queue[:count] = np.arange(count)
+            solve_passive_half(work.decoder, work.osd, chunk, count)
+        bits_set = int(np.unpackbits(chunk.solution[:count].view(np.uint8)).sum())
+        found = Corrections(starts=count + 1, hyperedges=bits_set)
+        list_errors(work.corrector, chunk, count, found)
+        hyperedges = self.layout.model_hyperedge[found.hyperedges[: found.starts[-1]]]
+        return from_ragged(found.starts, hyperedges, self.model.graph.num_edges)
+
+    def borrow(self) -> Workspace:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return Workspace(self.layout, self.logicals, self._noise, self.capacity, self._is_graphlike)
+
+    def _capacity(self, effort: Effort, outside_members: int) -> Capacity:
+        graph = self.graph
+        observables = self.model.num_observables
+        bytes_per_shot = (graph.num_detectors + graph.num_solution_bits) // 8 + 9 * observables + 32
+        shots = min(max(_CHUNK_BYTES // bytes_per_shot // 64, 4) * 64, _MOST_SHOTS)
+        solutions_per_operator = 2 * (effort.strong or effort).members
+        return Capacity(
+            shots=shots,
+            observables=observables,
+            classes=effort.classes,
+            members=1 + outside_members + solutions_per_operator * min(len(self.logicals.operators), 8),
+            hard_regions=self._regions_per_shot
+            * min(shots, max(_HARD_REGIONS // self._regions_per_shot, WIDTH)),
+        )
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        """A window's errors cannot be told from those that the next would mend, so it is not fitted."""
+        lines = np.array(self.effort.calibration)
+        lanes = _CALIBRATION_WORK // (1 + len(self.graph.tanner.items))
+        if lanes and not self._is_window and self.model.num_observables:
+            lines = fitted_lines(lines, self.effort.slope_spread, self._trial_outcomes(lanes))
+        return Calibration(slope=lines[:, 0], shift=lines[:, 1])
+
+    def _trial_outcomes(self, lanes: int) -> Outcomes:
+        """Decodes shots drawn from the model, until they and their members have taken about so many lanes."""
+        packed, flips = drawn_shots(self.model, min(lanes, _MOST_CALIBRATION_SHOTS), self._seed)
+        work = self.borrow()
+        step = min(self.capacity.shots, 256)
+        outcomes = []
+        for start in range(0, len(packed), step):
+            count = min(step, len(packed) - start)
+            work.load(packed[start : start + count])
+            answers = self._decode_loaded(work, count, soft=False, solve=False)
+            is_wrong = (answers.flips != flips[start : start + count]).any(axis=1)
+            outcomes.append(
+                (work.chunk.estimates[:count].copy(), is_wrong, work.chunk.risk[:count, CHANCE].copy())
+            )
+            lanes -= count + self.effort.members * int((~np.isnan(answers.ensemble_gap)).sum()) // 2
+            if lanes < 0:
+                break
+        self._idle.append(work)
+        return Outcomes(*map(np.concatenate, zip(*outcomes, strict=True)))
+
+
+def _member_noise(effort: Effort, seed: int) -> Array:
+    noise = np.random.default_rng(seed).normal(size=(_NOISE_ROWS, WIDTH)) * np.linspace(*effort.noise, WIDTH)
+    noise[:, 0] *= 0.5
+    return noise
+
+
+def _concatenated(parts: tuple[Any, ...]) -> Any:
+    if parts[0] is None:
+        return None
+    return np.concatenate(parts) if isinstance(parts[0], np.ndarray) else stack(parts)
