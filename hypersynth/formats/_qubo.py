@@ -2,7 +2,7 @@
 
 from hypersynth.formats._limits import MAX_EDGES, MAX_VERTICES
 from hypersynth.formats._numbers import parse_weights
-from hypersynth.formats._records import Record, Records, dimacs_records, refuse_other_problem
+from hypersynth.formats._records import Records, SplitLine, dimacs_records, refuse_other_problem
 from hypersynth.formats._text import FilePath, Text, read_text
 
 _FORMATS = {"qbsolv": "qbsolv", "qubo": "qbsolv", "biqmac": "biqmac", "sparse": "biqmac"}
@@ -62,7 +62,7 @@ def _read_biqmac(lines: Records) -> _Terms:
     return terms | {(i, i): 0 for i in range(first, first + size) if i not in used}
 
 
-def _read_terms(lines: Records, header: Record, size: int, count: int, first: int) -> _Terms:
+def _read_terms(lines: Records, header: SplitLine, size: int, count: int, first: int) -> _Terms:
     rows = list(lines.take(header, count, "entries"))
     lines.expect_end(header, f"{count} entries")
     for row in rows:
@@ -77,7 +77,7 @@ def _read_terms(lines: Records, header: Record, size: int, count: int, first: in
     return terms
 
 
-def _values(text: Text, rows: list[Record]) -> list[float]:
+def _values(text: Text, rows: list[SplitLine]) -> list[float]:
     """Whole numbers that are written as 172.0 become integers, whose sums and proofs are exact."""
     cells = [(line, fields[2]) for line, fields in rows]
     values = parse_weights(text, cells, semicolons=text.has_semicolons(), advice="Write plain numbers.")

@@ -20,7 +20,7 @@ _PROBLEMS = {
 }
 
 
-class Record(NamedTuple):
+class SplitLine(NamedTuple):
     line: int
     fields: list[str]
 
@@ -38,15 +38,15 @@ def is_title(fields: list[str]) -> bool:
     return not is_number(fields[0]) or 2 * sum(map(is_number, fields)) < len(fields)
 
 
-def records(text: Text) -> Iterator[Record]:
+def records(text: Text) -> Iterator[SplitLine]:
     """The lines from the header on, without comments, blank lines or titles."""
-    split = (Record(number, split_fields(line)) for number, line in text.data_lines())
+    split = (SplitLine(number, split_fields(line)) for number, line in text.data_lines())
     return itertools.dropwhile(lambda record: is_title(record.fields), (r for r in split if r.fields))
 
 
-def dimacs_records(text: Text) -> Iterator[Record] | None:
+def dimacs_records(text: Text) -> Iterator[SplitLine] | None:
     """The lines from DIMACS's problem line 'p KIND ...' on, without comments, or None if there is none."""
-    split = (Record(number, split_fields(line)) for number, line in text.data_lines())
+    split = (SplitLine(number, split_fields(line)) for number, line in text.data_lines())
     lines = (record for record in split if record.fields and not _DIMACS_COMMENT.match(record.fields[0]))
     for record in itertools.islice(lines, MAX_TITLE_LINES):
         first, *rest = record.fields
@@ -68,10 +68,10 @@ def refuse_other_problem(text: Text, wanted: str) -> None:
 class Records:
     """Takes a file's records in order, and checks them against the counts in its header."""
 
-    def __init__(self, text: Text, lines: Iterator[Record] | None = None) -> None:
+    def __init__(self, text: Text, lines: Iterator[SplitLine] | None = None) -> None:
         self.text, self.rest = text, records(text) if lines is None else lines
 
-    def header(self, layout: str, *sizes: int) -> Record:
+    def header(self, layout: str, *sizes: int) -> SplitLine:
         """The next record, which must have one of these numbers of fields. `layout` names them."""
         header = next(self.rest, None)
         if header is None:
@@ -79,13 +79,13 @@ class Records:
         self.require_size(header, layout, *sizes)
         return header
 
-    def require_size(self, record: Record, layout: str, *sizes: int) -> None:
+    def require_size(self, record: SplitLine, layout: str, *sizes: int) -> None:
         if len(record.fields) not in sizes:
             raise self.text.error(
                 record.line, f"expected '{layout}', found {excerpt(' '.join(record.fields))}."
             )
 
-    def take(self, header: Record, count: int, what: str) -> Iterator[Record]:
+    def take(self, header: SplitLine, count: int, what: str) -> Iterator[SplitLine]:
         """The next `count` records, which `header` promised."""
         found, last = 0, header
         for last in itertools.islice(self.rest, count):
@@ -97,7 +97,7 @@ class Records:
             )
             raise self.text.error(header.line, message)
 
-    def expect_end(self, header: Record, promised: str) -> None:
+    def expect_end(self, header: SplitLine, promised: str) -> None:
         if extra := next(self.rest, None):
             more = 1 + sum(1 for _ in self.rest)
             message = (
@@ -122,7 +122,7 @@ class Records:
             )
         return index
 
-    def pairs(self, rows: list[Record], what: str, count: int, first: int = 1) -> list[tuple[int, int]]:
+    def pairs(self, rows: list[SplitLine], what: str, count: int, first: int = 1) -> list[tuple[int, int]]:
         """The first two fields of each row. They count from `first`, unless only the other start fits."""
         numbers = {
             field: whole_number(field) for field in {field for row in rows for field in row.fields[:2]}

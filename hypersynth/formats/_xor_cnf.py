@@ -5,7 +5,7 @@ from scipy import sparse
 
 from hypersynth.core._batch import Array, from_pairs
 from hypersynth.formats._limits import MAX_EDGES, MAX_VERTICES
-from hypersynth.formats._records import Record, Records, dimacs_records, refuse_other_problem
+from hypersynth.formats._records import Records, SplitLine, dimacs_records, refuse_other_problem
 from hypersynth.formats._text import FilePath, excerpt, read_text
 
 
@@ -39,7 +39,7 @@ def read_xor_cnf(path: FilePath, *, encoding: str | None = None) -> tuple[sparse
     return matrix.astype(np.uint8), np.array(parities, np.uint8)
 
 
-def _literals(lines: Records, clause: Record) -> list[str]:
+def _literals(lines: Records, clause: SplitLine) -> list[str]:
     written = " ".join(clause.fields)
     words = written.lower().replace("−", "-").removeprefix("x").split()
     if words[-1:] != ["0"] or "0" in words[:-1]:

@@ -2,7 +2,8 @@
 
 from typing import Annotated
 
-from hypersynth.core._batch import Array
+import numpy as np
+
 from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._struct import Float32, Int32, MutableInt, Record, Struct, records_of
 
@@ -15,7 +16,7 @@ class HeapEntry(Record):
 class Heap(Struct):
     """`entries` needs room for one more than the heap will ever hold."""
 
-    entries: Annotated[Array, records_of(HeapEntry)]
+    entries: Annotated[np.ndarray, records_of(HeapEntry)]
     size: MutableInt
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hypersynth.formats._numbers import is_number
-from hypersynth.formats._records import Record
+from hypersynth.formats._records import SplitLine
 from hypersynth.formats._text import Text, excerpt
 
 _END_NAMES = (
@@ -61,7 +61,7 @@ def _named_ends(keys: list[str]) -> tuple[int, int] | None:
 class ColumnFinder:
     """Finds the columns of the two ends and the weight."""
 
-    def __init__(self, text: Text, header: Record | None, rows: list[Record], width: int) -> None:
+    def __init__(self, text: Text, header: SplitLine | None, rows: list[SplitLine], width: int) -> None:
         self.text, self.header, self.rows = text, header, rows
         self.names = header.fields if header else [str(number) for number in range(1, width + 1)]
         self.keys = [name_key(name) for name in self.names]

@@ -3,13 +3,13 @@
 import unicodedata
 
 from hypersynth.formats._numbers import is_number
-from hypersynth.formats._records import Record
+from hypersynth.formats._records import SplitLine
 from hypersynth.formats._text import Text, excerpt
 from hypersynth.formats.graphs._columns import names_both_ends
 from hypersynth.formats.graphs._table import Table
 
 
-def refuse_matrix(text: Text, rows: list[Record]) -> None:
+def refuse_matrix(text: Text, rows: list[SplitLine]) -> None:
     """A square of numbers that is symmetric or has an empty diagonal, with or without labels around it."""
     size = len(rows[-1].fields)
     for labelled in (0, 1):
@@ -39,7 +39,7 @@ def refuse_matrix(text: Text, rows: list[Record]) -> None:
             )
 
 
-def refuse_short_rows(text: Text, table: Table, header: Record, rows: list[Record]) -> None:
+def refuse_short_rows(text: Text, table: Table, header: SplitLine, rows: list[SplitLine]) -> None:
     """A row may leave out its last cells, unless a cell before them may be the one that is missing."""
     width = len(header.fields)
     kinds = {is_number(cells[-1]) for _, cells in rows if len(cells) == width}

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Hashable
 
 from hypersynth.formats._numbers import is_number, parse_weights, whole_number
-from hypersynth.formats._records import MAX_TITLE_LINES, Record
+from hypersynth.formats._records import MAX_TITLE_LINES, SplitLine
 from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt, label_key
 from hypersynth.formats.graphs._columns import WEIGHT_NAMES, ColumnFinder, Columns, name_key, names_both_ends
 from hypersynth.formats.graphs._doubts import refuse_matrix, refuse_short_rows, warn_of_near_labels
@@ -28,7 +28,10 @@ def read_edge_table(
     header, rows = _separate_header(text, table, columns)
     width = len(header.fields) if header else max(2, _usual_width(rows))
     if header and rows and all(len(row.fields) == width + 1 for row in rows) and _counts_up(rows):
-        header, width = Record(header.line, ["", *header.fields]), width + 1  # R names no row-number column
+        header, width = (
+            SplitLine(header.line, ["", *header.fields]),
+            width + 1,
+        )  # R names no row-number column
     for line, cells in rows:
         if len(cells) > width:
             others = f"the header on line {header.line} has" if header else "other rows have"
@@ -54,7 +57,7 @@ def read_edge_table(
     return list(dict.fromkeys(labels.values())), ends, weights
 
 
-def _labels(text: Text, rows: list[Record], sources: list[str], targets: list[str]) -> dict[str, Hashable]:
+def _labels(text: Text, rows: list[SplitLine], sources: list[str], targets: list[str]) -> dict[str, Hashable]:
     """The node that each spelling stands for, in order of first appearance."""
     lines: dict[str, int] = {}
     for row, u, v in zip(rows, sources, targets, strict=True):
@@ -83,16 +86,16 @@ def _integer_label(spelling: str) -> int | None:
     return -value if value else None
 
 
-def _usual_width(rows: list[Record]) -> int:
+def _usual_width(rows: list[SplitLine]) -> int:
     widths = Counter(len(row.fields) for row in reversed(rows))  # on a tie, titles lose to later rows
     return widths.most_common(1)[0][0] if rows else 0
 
 
-def _counts_up(rows: list[Record]) -> bool:
+def _counts_up(rows: list[SplitLine]) -> bool:
     return all(row.fields[0] == str(number) for number, row in enumerate(rows, 1))
 
 
-def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record | None, list[Record]]:
+def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[SplitLine | None, list[SplitLine]]:
     """Drops the titles, and returns the header, if there is one, and the rows of edges."""
     rows, width = table.rows, _usual_width(table.rows)
     uses = Counter(cell for row in rows for cell in set(row.fields[:2]))
@@ -138,7 +141,7 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
         # numpy and the SNAP collection write the header as a comment.
         names = [name for name in (cells[0].lstrip("#%/ "), *cells[1:]) if name]
         if line < first.line and len(names) == width and names_columns(names):
-            return Record(line, names), rows[start:]
+            return SplitLine(line, names), rows[start:]
     if could_be_edge(first.fields) or any(map(is_number, first.fields)) or not rest:
         return None, rows[start:]
     if table.delimiter is None and numbered_nodes and not columns.names():
@@ -156,7 +159,7 @@ def _separate_header(text: Text, table: Table, columns: Columns) -> tuple[Record
     )
 
 
-def _question_titles(text: Text, titles: list[Record], labels: dict[str, Hashable], width: int) -> None:
+def _question_titles(text: Text, titles: list[SplitLine], labels: dict[str, Hashable], width: int) -> None:
     """With no header below it, 'New York Boston 30' may be a mistyped edge, which must not vanish."""
     for line, cells in titles:
         words = re.findall(r"[^\s,;|]+", " ".join(cells))
@@ -173,7 +176,7 @@ def _question_titles(text: Text, titles: list[Record], labels: dict[str, Hashabl
             text.warn(line, f"{shown} was skipped as a title.")
 
 
-def _refuse_rows_taken_for_comments(text: Text, table: Table, rows: list[Record], width: int) -> None:
+def _refuse_rows_taken_for_comments(text: Text, table: Table, rows: list[SplitLine], width: int) -> None:
     """In CSV, '#python,java,3' may be an edge from a hashtag, which must not vanish."""
     header_line = table.rows[-len(rows) - 1].line if len(table.rows) > len(rows) else 0
     for line, cells in table.comments:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from hypersynth.formats._limits import MAX_EDGES, MAX_VERTICES
 from hypersynth.formats._numbers import is_number, parse_weights, whole_number
-from hypersynth.formats._records import Record, Records, dimacs_records, records
+from hypersynth.formats._records import Records, SplitLine, dimacs_records, records
 from hypersynth.formats._text import Text, excerpt, extension
 
 _GRAPH_PROBLEMS = ("edge", "edges", "col")
@@ -104,14 +104,14 @@ def is_dimacs(text: Text) -> bool:
     return lines is not None and next(lines).fields[1].lower() in _GRAPH_PROBLEMS
 
 
-def _without_letters(text: Text) -> Iterator[Record]:
+def _without_letters(text: Text) -> Iterator[SplitLine]:
     """The lines 'p edge N M' and 'e U V [W]' without their letters."""
     lines, warned = dimacs_records(text) or iter(()), False
     for line, fields in itertools.islice(lines, 1):
-        yield Record(line, fields[2:])
+        yield SplitLine(line, fields[2:])
     for line, fields in lines:
         if fields[0].lower() == "e" and len(fields) > 2:
-            yield Record(line, fields[1:])
+            yield SplitLine(line, fields[1:])
         elif fields[0].lower() != "n":
             raise text.error(line, f"expected 'e node node', found {excerpt(' '.join(fields))}.")
         elif not warned:

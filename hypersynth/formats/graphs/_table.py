@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from hypersynth.formats._limits import MAX_COLUMNS, MAX_EDGES
 from hypersynth.formats._numbers import is_number
-from hypersynth.formats._records import Record
+from hypersynth.formats._records import SplitLine
 from hypersynth.formats._text import COMMENT_MARKS, Text, excerpt
 
 _SAMPLE_LINES = 200
@@ -28,9 +28,9 @@ _NUMPY_SCALAR = re.compile(r"np\.(?:float|int)\d\d?\(([^()]*+)\)")
 class Table:
     """Rows without their trailing empty cells. `delimiter` is None for white space."""
 
-    rows: list[Record]
+    rows: list[SplitLine]
     delimiter: str | None
-    comments: list[Record]
+    comments: list[SplitLine]
     written: dict[int, int]  # by line: how many cells a row had with its trailing empty ones, if it had any
 
 
@@ -54,7 +54,7 @@ def split_table(text: Text) -> Table:
         if len(cells) > MAX_COLUMNS:
             raise text.error(line, f"{len(cells):,} cells are over the limit of {MAX_COLUMNS:,} in a row.")
     comments = [
-        Record(number, [cell.strip() for cell in line.split(delimiter)])
+        SplitLine(number, [cell.strip() for cell in line.split(delimiter)])
         for number, line in text.lines()
         if line.startswith(COMMENT_MARKS)
     ]
@@ -77,13 +77,13 @@ def _find_delimiter(sample: list[str]) -> str | None:
     return commonest if share > 0.5 or all(commonest in line for line in body) else None
 
 
-def _word_rows(text: Text) -> Iterator[Record]:
+def _word_rows(text: Text) -> Iterator[SplitLine]:
     for number, line in text.data_lines():
         words = [quoted or bare for quoted, bare in _WORD.findall(line)] if '"' in line else line.split()
-        yield Record(number, words)
+        yield SplitLine(number, words)
 
 
-def _delimited_rows(text: Text, delimiter: str) -> Iterator[Record]:
+def _delimited_rows(text: Text, delimiter: str) -> Iterator[SplitLine]:
     start = 0  # the line on which the row being read began; 0 between rows
 
     def feed() -> Iterator[str]:
@@ -96,13 +96,13 @@ def _delimited_rows(text: Text, delimiter: str) -> Iterator[Record]:
 
     try:
         for cells in csv.reader(feed(), delimiter=delimiter, skipinitialspace=True, strict=True):
-            yield Record(start, [cell.strip() for cell in cells])
+            yield SplitLine(start, [cell.strip() for cell in cells])
             start = 0
     except csv.Error as error:
         raise text.error(start, f"cannot split this row into cells; check its quotes ({error}).") from None
 
 
-def _attribute_rows(text: Text) -> list[Record]:
+def _attribute_rows(text: Text) -> list[SplitLine]:
     """The table that networkx's default edge list stands for. Its lines read: a b {'weight': 3}."""
     edges, names = [], dict[str, None]()
     for number, line in text.data_lines():
@@ -118,5 +118,7 @@ def _attribute_rows(text: Text) -> list[Record]:
         if len(names) > _MAX_ATTRIBUTES:
             raise text.error(number, f"the edges have over {_MAX_ATTRIBUTES} different attributes.")
         edges.append((number, match[1], match[2], {"weight": "1"} | cells))
-    rows = [Record(number, [u, v, *(cells.get(name, "") for name in names)]) for number, u, v, cells in edges]
-    return [Record(0, ["source", "target", *names]), *rows]
+    rows = [
+        SplitLine(number, [u, v, *(cells.get(name, "") for name in names)]) for number, u, v, cells in edges
+    ]
+    return [SplitLine(0, ["source", "target", *names]), *rows]

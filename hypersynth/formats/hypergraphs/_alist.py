@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.formats._limits import MAX_EDGES, MAX_VERTICES
-from hypersynth.formats._records import Record, Records
+from hypersynth.formats._records import Records, SplitLine
 from hypersynth.formats._text import Text
 
 
@@ -23,7 +23,7 @@ def read_alist(text: Text, rows_first: bool = False) -> Hypergraph:
     row_degrees = _read_degrees(lines, header, num_rows, second, row_limit)
 
     # Zeros pad the lists. An empty list is all padding or a blank line, so it takes no record.
-    unpadded = (Record(line, [field for field in fields if field != "0"]) for line, fields in lines.rest)
+    unpadded = (SplitLine(line, [field for field in fields if field != "0"]) for line, fields in lines.rest)
     lines.rest = (record for record in unpadded if record.fields)
     columns = [entries for _, entries in _read_lists(lines, column_degrees, first, second, num_rows)]
     expected: list[set[int]] = [set() for _ in range(num_rows)]
@@ -40,7 +40,7 @@ def read_alist(text: Text, rows_first: bool = False) -> Hypergraph:
     return Hypergraph.from_edges(columns, vertices=range(1, num_rows + 1))
 
 
-def _read_degrees(lines: Records, header: Record, count: int, what: str, limit: int) -> list[int]:
+def _read_degrees(lines: Records, header: SplitLine, count: int, what: str, limit: int) -> list[int]:
     degrees: list[int] = []
     first_line = None
     while len(degrees) < count and (record := next(lines.rest, None)):  # some writers wrap long lines

@@ -14,7 +14,7 @@ from hypersynth.core._batch import entries
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.formats._limits import MAX_BYTES, MAX_EDGES, MAX_VERTICES
 from hypersynth.formats._numbers import parse_weights
-from hypersynth.formats._records import Record, Records, split_fields
+from hypersynth.formats._records import Records, SplitLine, split_fields
 from hypersynth.formats._text import Text, excerpt
 
 _BANNER_WORDS = (
@@ -25,11 +25,11 @@ _BANNER_WORDS = (
 )
 
 
-def find_banner(text: Text) -> Record | None:
+def find_banner(text: Text) -> SplitLine | None:
     """The line that starts with %%MatrixMarket, without that word. Titles may precede it."""
     for number, line in itertools.islice(text.lines(), 20):
         if line.lower().lstrip("%").startswith("matrixmarket") and line.startswith("%"):
-            return Record(number, split_fields(line.lower())[1:])
+            return SplitLine(number, split_fields(line.lower())[1:])
     return None
 
 
@@ -52,7 +52,7 @@ def read_mtx(text: Text) -> Hypergraph:
     places = _array_places(num_rows, num_columns, symmetric)
     columns: defaultdict[int, dict[int, bool]] = defaultdict(dict)
     for line, fields in lines.take(header, count, "entries"):
-        lines.require_size(Record(line, fields), " ".join(parts), len(parts))
+        lines.require_size(SplitLine(line, fields), " ".join(parts), len(parts))
         if dense:
             row, column = next(places)
         else:
