@@ -15,6 +15,7 @@ ORDER = [
     "runtime.jit",
     "core.compiled",
     "core",
+    "solvers.osd",
     "solvers",
     "search",
     "search.distance",

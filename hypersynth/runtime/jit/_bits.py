@@ -25,6 +25,13 @@ def flip_bit(words: Words, position: int) -> None:
     words[position >> 6] ^= 1 << (position & 63)
 
 
+@inline
+def xor_words(target: Words, source: Words) -> None:
+    """`target ^= source`, for two buffers of one length that do not overlap."""
+    for index in range(len(source)):
+        target[index] ^= source[index]
+
+
 class _SetBitsType(types.SimpleIteratorType):
     def __init__(self, in_words: bool) -> None:
         self.in_words = in_words

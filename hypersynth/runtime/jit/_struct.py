@@ -40,6 +40,7 @@ from hypersynth.runtime.jit._buffers import (
 _WORDS_PER_FIELD = 3  # a table has the most: its address, its rows and its columns
 _MUTABLE = "mutable"
 
+UInt16: TypeAlias = Annotated[int, types.uint16]
 Int32: TypeAlias = Annotated[int, types.int32]
 Float32: TypeAlias = Annotated[float, types.float32]
 # Numbers in a struct that kernels may assign. They start at zero unless they are given.
