@@ -61,7 +61,7 @@ class LibraDecoder:
             to k solutions.
         decision: "degeneracy" picks the class whose near solutions are likeliest together, "synthesis"
             that of the lightest synthetic solution, and "best_member" that of the lightest member.
-        windows: Whether a long model is decoded in windows of time, rather than whole.
+        windows: Whether a model that is too large to decode whole may be decoded in windows of time.
 
     >>> decoder = LibraDecoder(stim.DetectorErrorModel("error(0.1) D0 L0\\nerror(0.1) D0 D1\\nerror(0.1) D1"))
     >>> decoder.decode([1, 0])

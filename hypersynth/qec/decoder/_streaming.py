@@ -6,11 +6,12 @@ import numpy as np
 
 from hypersynth.core._batch import Array
 from hypersynth.core._checks import InfeasibleError, as_count
-from hypersynth.qec.decoder._decoder import build_core
 from hypersynth.qec.decoder._presets import Options, preset_named
-from hypersynth.qec.decoder._windows import ShotsInWindows, Windowed
+from hypersynth.qec.decoder._whole_shots import WholeShots
+from hypersynth.qec.decoder._windows import ShotsInWindows, Windowed, plan_windows
 from hypersynth.qec.members._verdict import UnexplainedError
 from hypersynth.qec.model._dem import load_dem
+from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.shots._shots import as_events, checked_bits, pack
 
 
@@ -34,7 +35,7 @@ class StreamingDecoder:
         options = Options(preset=preset_named(preset), seed=as_count(seed, "seed"))
         dem = load_dem(dem).copy()
         self._num_detectors, self._num_observables = dem.num_detectors, dem.num_observables
-        self._core = build_core(dem, options)
+        self._core = plan_windows(dem, options, is_stream=True) or WholeShots(Mechanisms.of(dem), options)
         self.reset()
 
     def reset(self) -> None:

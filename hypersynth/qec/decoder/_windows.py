@@ -22,11 +22,19 @@ from hypersynth.qec.decoder._whole_shots import chunk_size, unseen_risk
 from hypersynth.qec.lanes._layout import WindowLayers
 from hypersynth.qec.members._verdict import Verdict, both_risks
 from hypersynth.qec.model._dem import MOST_DETECTORS_HELD, MOST_ERRORS_HELD, require_holdable
+from hypersynth.qec.model._halves import find_halves
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model, Numbering
 from hypersynth.qec.model._timeline import Layer, Timeline
 from hypersynth.qec.shots._shots import pack, unpack
 
+# Measured at the peak of building a surface code's decoder. The libraries take another 250 MB.
+_BYTES_PER_ERROR = 500
+_BYTES_PER_DETECTOR = 500
+_MOST_BYTES_WHOLE = 250 << 20
+# Ordered statistics keep a square tableau, and take a shot as one region. At this size a d=5 colour code
+# takes about three times as long whole as in windows.
+_MOST_DETECTORS_ELIMINATED = 2048
 _SHORTEST = 24  # layers; no model with fewer is worth cutting
 _ALWAYS_LONG = 1000  # layers
 _WINDOWS_KEPT = 1_500_000  # hyperedges that a model which varies in time keeps built: about 1 GB
@@ -155,12 +163,25 @@ def _shape(scale: int) -> tuple[int, int]:
     return core, core + scale // 2 + 4
 
 
-def plan_windows(dem: stim.DetectorErrorModel, options: Options) -> Windowed | None:
+def _is_too_large(dem: stim.DetectorErrorModel) -> bool:
+    """Whether whole shots would cost too much. Errors in the middle tell whether it is graph-like."""
+    if _BYTES_PER_ERROR * dem.num_errors + _BYTES_PER_DETECTOR * dem.num_detectors > _MOST_BYTES_WHOLE:
+        return True
+    if dem.num_detectors <= _MOST_DETECTORS_ELIMINATED:
+        return False
+    middle = dem.num_detectors // 2
+    sample = Timeline.of(dem).between(middle, middle + _MOST_DETECTORS_ELIMINATED // 2)
+    return find_halves(Model(sample)).edges is None
+
+
+def plan_windows(dem: stim.DetectorErrorModel, options: Options, is_stream: bool = False) -> Windowed | None:
     """None for a model that is better decoded whole."""
     if options.preset is None or options.members or not options.windows:
         require_holdable(
             dem, ": longer ones need windows, which exclude preset 'paper' and members of your own"
         )
+        return None
+    if not (is_stream or _is_too_large(dem)):
         return None
     holdable = dem.num_errors <= MOST_ERRORS_HELD and dem.num_detectors <= MOST_DETECTORS_HELD
     if holdable and dem.num_detectors < 8 * _SHORTEST:

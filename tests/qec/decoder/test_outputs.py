@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sinter
 import stim
+from in_windows import in_windows
 from qec.decoder.test_decoder import correlated, experiment, mistakes
 from qec.decoder.test_priors import MODELS, replay
 
@@ -62,7 +63,7 @@ def test_a_check_matrix_alone_gives_light_corrections():
 def test_a_colour_code_streams():
     dem = MODELS["long colour"]
     events, stream = dem.compile_sampler(seed=4).sample(10)[0], StreamingDecoder(dem)
-    decoder = LibraDecoder(dem)
+    decoder = in_windows(dem)
     assert "windows" in decoder.members_description
     for shot, expected in zip(events, decoder.decode_batch(events), strict=True):
         stream.reset()

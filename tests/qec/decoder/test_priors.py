@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import stim
+from in_windows import no_room
 from qec.decoder.test_decoder import check_errors, correlated, mistakes
 from scipy import sparse
 
@@ -18,6 +19,12 @@ MODELS = {
         "color_code:memory_xyz", distance=3, rounds=80, after_clifford_depolarization=0.001
     ).detector_error_model(),
 }
+
+
+@pytest.fixture(autouse=True)
+def long_models_go_by_windows():
+    with no_room():
+        yield
 
 
 def probabilities(dem):

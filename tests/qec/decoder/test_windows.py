@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import stim
 from drawn_shots import draw_shots
+from in_windows import in_windows
 from qec.decoder.test_decoder import check_errors, correlated, mistakes
 from qec.decoder.test_models import plain_errors
 
@@ -18,7 +19,7 @@ from hypersynth.qec import LibraDecoder, StreamingDecoder, si1000_memory
 def experiment(distance=5, rounds=50, p=0.002, shots=600):
     dem = si1000_memory(distance, rounds, p).detector_error_model(decompose_errors=True)
     events, flips = draw_shots(dem, shots, seed=5)
-    return dem, events, flips, LibraDecoder(dem), LibraDecoder(dem, windows=False)
+    return dem, events, flips, in_windows(dem), LibraDecoder(dem, windows=False)
 
 
 @cache
@@ -34,6 +35,15 @@ def rewritten(dem, change):
         p, fired = change(p, fired)
         lines.append(" ".join([f"error({p})", *(f"D{d}" for d in fired), *(f"L{o}" for o in flipped)]))
     return stim.DetectorErrorModel("\n".join(lines))
+
+
+def test_a_batch_is_decoded_whole_unless_it_is_too_large():
+    assert "windows" not in LibraDecoder(experiment()[0]).members_description
+    assert "windows" in LibraDecoder(si1000_memory(3, 100_000, 0.001)).members_description
+    colour = stim.Circuit.generated(
+        "color_code:memory_xyz", distance=5, rounds=400, after_clifford_depolarization=0.001
+    )
+    assert "windows" in LibraDecoder(colour).members_description
 
 
 def test_windows_agree_with_whole_shots_on_predictions_and_doubt():
@@ -81,7 +91,7 @@ def test_a_long_chain_of_measurement_errors_crosses_a_windows_edge():
     )
     links = "".join(f"error(0.05) D{i} D{i + 8}\n" for i in range(8))
     dem = stim.DetectorErrorModel(f"repeat 59 {{\n{lines}{links}shift_detectors 8\n}}\n{lines}")
-    decoder = LibraDecoder(dem)
+    decoder = in_windows(dem)
     assert "windows" in decoder.members_description
     shots = np.zeros((54, 480), bool)
     for start, shot in enumerate(shots):  # each end alone is one step from the boundary that flips L0
@@ -142,7 +152,7 @@ def test_models_that_vary_in_time_take_likely_errors():
     )
     varied += stim.DetectorErrorModel("repeat 3 {\nerror(0.999) L0\n}")
     events, flips, _ = varied.compile_sampler(seed=1).sample(200)
-    decoder = LibraDecoder(varied)
+    decoder = in_windows(varied)
     assert mistakes(decoder.decode_batch(events), flips) < 20
     check_errors(varied, decoder, events[:2])
 
@@ -154,7 +164,7 @@ def test_time_is_found_when_detectors_are_out_of_order(coordinates):
     shuffled = rewritten(dem, lambda p, fired: (p, place[list(fired)]))
     for detector, where in dem.get_detector_coordinates().items() if coordinates else ():
         shuffled.append("detector", where, [stim.target_relative_detector_id(int(place[detector]))])
-    decoder = LibraDecoder(shuffled)
+    decoder = in_windows(shuffled)
     assert "windows" in decoder.members_description
     assert (
         mistakes(decoder.decode_batch(events[:200, np.argsort(place)]), answers()[0].predictions[:200]) <= 4
@@ -166,7 +176,7 @@ def test_a_long_colour_code_goes_by_windows_too():
         "color_code:memory_xyz", distance=5, rounds=90, after_clifford_depolarization=0.001
     )
     dem, events = circuit.detector_error_model(), circuit.compile_detector_sampler(seed=1).sample(100)
-    decoder = LibraDecoder(dem)
+    decoder = in_windows(dem)
     assert "do not split" in decoder.members_description
     assert "shortest paths" not in decoder.members_description
     assert "windows" in decoder.members_description
@@ -179,6 +189,6 @@ def test_an_impossible_long_shot_is_refused():
     shots = np.zeros((2, dem.num_detectors), bool)
     shots[1, -1] = True
     with pytest.raises(InfeasibleError, match=f"shot 1 .* D{dem.num_detectors - 1}"):
-        LibraDecoder(dem).decode_batch(shots)
+        in_windows(dem).decode_batch(shots)
     with pytest.raises(InfeasibleError, match=f"D{dem.num_detectors - 1}"):
         StreamingDecoder(dem).push(shots[1])
