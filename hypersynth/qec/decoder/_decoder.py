@@ -1,7 +1,7 @@
 """The decoder that users hold: it checks input, cuts shots into chunks, and hands them to workers."""
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
@@ -21,7 +21,8 @@ from hypersynth.qec.decoder._windows import Windowed, plan_windows
 from hypersynth.qec.members._verdict import UnexplainedError, Verdict, impossible_shot, soft_output
 from hypersynth.qec.model._dem import dem_from_matrices, load_dem
 from hypersynth.qec.model._mechanisms import Mechanisms
-from hypersynth.qec.shots._shots import as_events, check_width, checked_bits, checked_bytes, pack
+from hypersynth.qec.shots._shots import Events, as_events, check_width, checked_and_packed, pack
+from hypersynth.runtime._interrupts import map_in_threads
 from hypersynth.runtime._workers import Workers
 
 _PRIORS_AT_ONCE = 1 << 18  # entries, which then stay in cache
@@ -149,13 +150,15 @@ class LibraDecoder:
     ) -> Array:
         """Predictions, uint8[shots, observables], for 0/1 [shots, detectors]. Packing is stim's.
 
+        `shots` is a numpy array or a scipy sparse one, here and in every other method.
+
         `error_probabilities` gives each shot its own priors, as for soft readout. It has a row for each
         shot, and a column for each error, numbered as in `decode_to_errors`. A numpy array gives every
         probability, and a scipy sparse array replaces only those that it stores.
         """
         width = (self.num_observables + 7) // 8 if bit_packed_predictions else self.num_observables
         shots = as_events(shots, "shots", 2)
-        predictions = np.empty((len(shots), width), np.uint8)
+        predictions = np.empty((shots.shape[0], width), np.uint8)
         for where, verdict in self._run(shots, bit_packed_shots, error_probabilities):
             predictions[where] = pack(verdict.flips) if bit_packed_predictions else verdict.flips
         return predictions
@@ -165,12 +168,10 @@ class LibraDecoder:
     ) -> SoftResult:
         """`decode_batch`, with each shot's error probability and gaps."""
         shots = as_events(shots, "shots", 2)
-        shape = len(shots), self.num_observables
-        predictions, (chances, gaps), each = (
-            np.empty(shape, np.uint8),
-            np.empty((2, len(shots))),
-            np.empty(shape),
-        )
+        shape = shots.shape[0], self.num_observables
+        predictions = np.empty(shape, np.uint8)
+        chances, gaps = np.empty((2, shots.shape[0]))
+        each = np.empty(shape)
         for where, (flips, risk, _) in self._run(shots, bit_packed_shots, error_probabilities, soft=True):
             assert risk is not None
             predictions[where], (chances[where], gaps[where], each[where]) = flips, soft_output(risk)
@@ -228,7 +229,7 @@ class LibraDecoder:
     def _one_shot(self, syndrome: Any) -> Array:
         shots = as_events(syndrome, "the syndrome", 1)[None]
         check_width(shots, self.num_detectors, False)
-        return pack(checked_bits(shots))
+        return checked_and_packed(shots, self.num_detectors, False)
 
     def _priors(self, given: Any, shots: int, one_shot: bool) -> Any:
         if given is None:
@@ -243,19 +244,21 @@ class LibraDecoder:
         )
 
     def _run(
-        self, shots: Array, packed: bool, priors: Any, soft: bool = False, solve: bool = False
+        self, shots: Events, packed: bool, priors: Any, soft: bool = False, solve: bool = False
     ) -> Iterator[tuple[slice, Verdict]]:
         check_width(shots, self.num_detectors, packed)
-        priors, most = self._priors(priors, len(shots), False), self._core.chunk
+        count = shots.shape[0]
+        priors = self._priors(priors, count, False)
+        most = self._core.chunk
         if priors is not None:
-            per_shot = priors.nnz // max(len(shots), 1) if sparse.issparse(priors) else priors.shape[1] // 8
+            per_shot = priors.nnz // max(count, 1) if sparse.issparse(priors) else priors.shape[1] // 8
             most = min(most, _PRIORS_AT_ONCE // (per_shot + 1) + 64)
         # Equal chunks, as many for each worker. Threads get several, since their times are uneven.
-        turns = self._count * max(1, -(-len(shots) // (self._count * most)))
+        turns = self._count * max(1, -(-count // (self._count * most)))
         if self._count > 1 and not self._workers:
-            turns = max(turns, min(4 * self._count, len(shots) // 256))
-        size = max(1, -(-len(shots) // turns))
-        places = [slice(start, start + size) for start in range(0, len(shots), size)]
+            turns = max(turns, min(4 * self._count, count // 256))
+        size = max(1, -(-count // turns))
+        places = [slice(start, start + size) for start in range(0, count, size)]
         tasks = (
             _Task(at.start, shots[at], packed, None if priors is None else rows_of(priors, at), soft, solve)
             for at in places
@@ -265,11 +268,8 @@ class LibraDecoder:
         elif self._workers:
             yield from zip(places, self._workers.map(_Chunks.decode, tasks), strict=True)
         else:
-            threads = ThreadPoolExecutor(self._count)
-            try:
-                yield from zip(places, threads.map(self._chunks.decode, tasks), strict=True)
-            finally:
-                threads.shutdown(cancel_futures=True)
+            with closing(map_in_threads(self._chunks.decode, tasks, self._count)) as verdicts:
+                yield from zip(places, verdicts, strict=True)
 
 
 def build_core(dem: stim.DetectorErrorModel, options: Options) -> WholeShots | Windowed:
@@ -278,7 +278,7 @@ def build_core(dem: stim.DetectorErrorModel, options: Options) -> WholeShots | W
 
 class _Task(NamedTuple):
     first_shot: int
-    shots: Array
+    shots: Events
     packed: bool
     priors: Any
     soft: bool
@@ -295,11 +295,7 @@ class _Chunks:
     def decode(self, task: _Task) -> Verdict:
         """The verdict's solutions are rows of errors."""
         start, shots, _, priors, soft, solve = task
-        packed = (
-            checked_bytes(shots, self._num_detectors, start)
-            if task.packed
-            else pack(checked_bits(shots, start))
-        )
+        packed = checked_and_packed(shots, self._num_detectors, task.packed, start)
         try:
             if priors is not None:
                 return self._own_priors.verdict(packed, priors, start, soft, solve)
@@ -316,4 +312,4 @@ class _Chunks:
     def _own_priors(self) -> OwnPriors:
         assert self._options.preset
         never_exact = replace(self._options, preset=replace(self._options.preset, exact_work=-1))
-        return OwnPriors(self._dem, self.core, partial(build_core, options=never_exact))
+        return OwnPriors(self._dem, self.core, partial(build_core, options=never_exact), self._options)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hypersynth.core._batch import Array, Batch
+from hypersynth.core._batch import Array, Batch, stack
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.core._members import Member
 from hypersynth.qec.members._verdict import (
@@ -20,10 +20,12 @@ from hypersynth.qec.members._verdict import (
     no_risk,
 )
 from hypersynth.qec.model._model import Model
+from hypersynth.runtime._interrupts import Pace
 from hypersynth.solvers._trellis import Trellis
 
 _SUMS_AT_ONCE = 1 << 22
 _CLASSES_SHOWN = 4
+_SHOTS_TOGETHER = 16  # that the trellis and the member take for the price of fewer
 
 
 class Exact:
@@ -31,6 +33,8 @@ class Exact:
 
     def __init__(self, model: Model, trellis: Trellis) -> None:
         self.model, self._trellis = model, trellis
+        self._sum_pace = Pace(_SHOTS_TOGETHER)
+        self._member_pace = Pace(_SHOTS_TOGETHER)
 
     def verdict(self, syndromes: Array, soft: bool, solve: bool) -> Verdict:
         classes, shares = self._likeliest(syndromes, 2)
@@ -58,9 +62,9 @@ class Exact:
         return risk
 
     def _sums(self, syndromes: Array) -> Iterator[tuple[slice, Array]]:
-        step = max(1, _SUMS_AT_ONCE >> len(self._trellis.generators))
-        for start in range(0, len(syndromes), step):
-            yield slice(start, start + step), self._trellis(syndromes[start : start + step])
+        most = max(1, _SUMS_AT_ONCE >> len(self._trellis.generators))
+        for start, stop in self._sum_pace.slices(len(syndromes), most):
+            yield slice(start, stop), self._trellis(syndromes[start:stop])
 
     def _likeliest(self, syndromes: Array, count: int) -> tuple[Array, Array]:
         """Each shot's `count` likeliest classes, and their probabilities."""
@@ -76,7 +80,9 @@ class Exact:
 
     def _solve(self, syndromes: Array, classes: Array) -> Batch:
         flips = self.model.observables(self._trellis.examples(classes))
-        return self._forced(np.hstack([syndromes, flips]))
+        targets = np.hstack([syndromes, flips])
+        found = [self._forced(targets[start:stop]) for start, stop in self._member_pace.slices(len(targets))]
+        return stack(found) if found else self._forced(targets)
 
     @cached_property
     def _forced(self) -> Member:

@@ -1,6 +1,11 @@
-"""Each shot's own error probabilities: from a user's array, by error, to odds by hyperedge."""
+"""Each shot's own error probabilities: from a user's array, by error, to odds by hyperedge.
+
+The kernels take a probability of 0 or 1 as merely extreme. So each correction is checked against its shot's
+*certain* errors, and the rare shot that breaks one is decoded again, on a model with its own probabilities.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,13 +14,17 @@ from scipy import sparse
 
 from hypersynth.core._batch import Array, Batch, from_pairs, offsets, product, row_of_entries, stack
 from hypersynth.core._checks import as_array
+from hypersynth.qec.decoder._presets import Options
+from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.members._verdict import UnexplainedError, Verdict
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Numbering
 from hypersynth.qec.shots._shots import pack
+from hypersynth.runtime._interrupts import raise_if_cancelled
 from hypersynth.runtime.jit._kernel import kernel
 
 _RAREST = 1e-16  # stands in for a probability of 0, so that a shot's own priors can raise it
+_EXTREME = 1e-12  # beside an error that is rarer than this, the stand-in for 0 is not negligible
 _BLOCK = 64  # columns that are compared at once
 
 
@@ -67,12 +76,21 @@ class OwnPriors:
     """A shot whose priors are the model's is decoded as if it had none."""
 
     def __init__(
-        self, dem: stim.DetectorErrorModel, core: Core, build: Callable[[stim.DetectorErrorModel], Core]
+        self,
+        dem: stim.DetectorErrorModel,
+        core: Core,
+        build: Callable[[stim.DetectorErrorModel], Core],
+        options: Options,
     ) -> None:
         """`build` gives a core that takes priors."""
         self._errors, self._plain = Mechanisms.of(dem), core
         p = self._errors.probability
-        if not core.takes_priors or ((p == 0) | (p == 1)).any():
+        # A user's members know only the model's own hyperedges.
+        self._options = replace(options, members=None)
+        self._has_certain = bool(_is_certain(p).any())
+        fires = np.diff(self._errors.detectors.indptr) > 0
+        self._is_undetectable = ~fires & (np.diff(self._errors.observables.indptr) > 0)
+        if not core.takes_priors or self._has_certain:
             core = build(_never_certain(dem))
         self._core, (error, hyperedge) = core, core.numbering.merged
         of_error = np.full(len(p), -1, np.int32)
@@ -86,14 +104,14 @@ class OwnPriors:
         """Its solutions are rows of errors."""
         changes = self._changes(table, first_shot)
         if self._core is self._plain:
-            return self._changed(packed, changes, soft, solve)
+            return self._checked(packed, changes, soft, solve)
         differs = np.bincount(
             row_of_entries(changes), changes.data != self._tables.probability[changes.indices], len(packed)
         )
         own, same = np.flatnonzero(differs), np.flatnonzero(differs == 0)
         rows = own
         try:
-            changed = self._changed(packed[own], changes[own], soft, solve)
+            changed = self._checked(packed[own], changes[own], soft, solve)
             plain = self._plain.verdict(packed[rows := same], None, soft, solve)
         except UnexplainedError as error:
             raise UnexplainedError(int(rows[error.row])) from None
@@ -114,6 +132,8 @@ class OwnPriors:
                 changes.sum_duplicates()
         else:
             own = self._tables.probability.astype(table.dtype if table.dtype == np.float32 else float)
+            # A probability that only rounds to 0 or 1 must not pass for a given 0 or 1.
+            own[_is_certain(own) & (own != self._tables.probability)] = np.nan
             changes = sparse.csr_array(_differences(np.asarray(table, own.dtype), own), shape=table.shape)
         if changes.nnz and not (changes.data.min() >= 0 and changes.data.max() <= 1):
             at = np.flatnonzero(~((changes.data >= 0) & (changes.data <= 1)))[0]
@@ -123,6 +143,51 @@ class OwnPriors:
                 f"error {changes.indices[at]}, which is not between 0 and 1"
             )
         return changes
+
+    def _checked(self, packed: Array, changes: Batch, soft: bool, solve: bool) -> Verdict:
+        """`_changed`, with every certain error respected."""
+        has_certain = self._has_certain | _any_by_row(changes, _is_certain(changes.data))
+        if not has_certain.any():
+            return self._changed(packed, changes, soft, solve)
+        flips, risk, solutions = self._changed(packed, changes, soft, solve=True)
+        is_suspect = self._is_extreme(solutions, changes) | self._settles_undetectable(changes)
+        again = np.flatnonzero(has_certain & is_suspect)
+        corrections = [solutions]
+        for shot in again.tolist():
+            raise_if_cancelled()
+            try:
+                verdict = self._on_own_model(packed[[shot]], changes[[shot]], soft)
+            except UnexplainedError:
+                raise UnexplainedError(shot) from None
+            flips[shot] = verdict.flips[0]
+            if risk is not None and verdict.risk is not None:
+                risk[shot] = verdict.risk[0]
+            corrections.append(verdict.solutions)
+        row = np.arange(len(packed))
+        row[again] = len(packed) + np.arange(len(again))
+        return Verdict(flips, risk, stack(corrections)[row] if solve else None)
+
+    def _is_extreme(self, solutions: Batch, changes: Batch) -> Array:
+        """For each shot, whether it holds an error of probability near 0, or lacks one near 1."""
+        usual = self._errors.probability
+        rare_held, _ = _count_marked(solutions, changes, usual < _EXTREME, changes.data < _EXTREME)
+        sure_held, sure = _count_marked(solutions, changes, usual > 1 - _EXTREME, changes.data > 1 - _EXTREME)
+        return (rare_held > 0) | (sure_held < sure)
+
+    def _settles_undetectable(self, changes: Batch) -> Array:
+        """For each shot, whether it makes an undetectable error certain, whose risk `_changed` would keep."""
+        settled = self._is_undetectable[changes.indices] & _is_certain(changes.data)
+        settled &= changes.data != self._errors.probability[changes.indices]
+        return _any_by_row(changes, settled)
+
+    def _on_own_model(self, packed: Array, changes: Batch, soft: bool) -> Verdict:
+        """Decodes one shot whole, on a model that is built for it. The solution is a row of errors."""
+        probability = self._errors.probability.copy()
+        probability[changes.indices] = changes.data
+        core = WholeShots(replace(self._errors, probability=probability), self._options)
+        core.skip_calibration()
+        verdict = core.verdict(packed, None, soft, solve=True)
+        return verdict._replace(solutions=core.numbering.errors(verdict.solutions, len(probability)))
 
     def _changed(self, packed: Array, changes: Batch, soft: bool, solve: bool) -> Verdict:
         numbering, errors = self._core.numbering, self._errors
@@ -148,6 +213,26 @@ class OwnPriors:
             flips = flips ^ product(crossed, errors.observables).toarray()
             solutions = None if solutions is None else solutions != crossed
         return Verdict(flips, risk, solutions)
+
+
+def _is_certain(probability: Array) -> Array:
+    return (probability == 0) | (probability == 1)
+
+
+def _any_by_row(table: Batch, is_marked: Array) -> Array:
+    """`is_marked` has a value for each stored entry."""
+    return np.diff(np.searchsorted(np.flatnonzero(is_marked), table.indptr)) > 0
+
+
+def _count_marked(
+    solutions: Batch, changes: Batch, in_model: Array, in_changes: Array
+) -> tuple[Array, Array]:
+    """For each shot, the marked errors in its solution, and all of them. Changes override the model."""
+    usual = in_model.astype(np.int32)
+    gained = in_changes - usual[changes.indices]
+    by_shot = sparse.csr_array((gained, changes.indices, changes.indptr), shape=changes.shape)
+    held = solutions @ usual + by_shot.multiply(solutions).sum(axis=1)
+    return held, usual.sum() + by_shot.sum(axis=1)
 
 
 def _never_certain(dem: stim.DetectorErrorModel) -> stim.DetectorErrorModel:

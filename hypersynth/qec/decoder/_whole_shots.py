@@ -53,6 +53,11 @@ class WholeShots:
             flips = flips ^ model.expected_observables
         return Verdict(flips, risk, None if solutions is None else product(solutions, model.made_of))
 
+    def skip_calibration(self) -> None:
+        """Keeps the preset's calibration of soft output: a fit takes too long for the sake of one shot."""
+        if isinstance(self.engine, Libra):
+            self.engine.pipeline.fits_calibration = False
+
     def syndromes(self, packed: Array) -> Array:
         return packed if self._expected is None else packed ^ self._expected
 

@@ -22,6 +22,7 @@ from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.members._verdict import UnexplainedError
 from hypersynth.qec.model._edges import EdgeSplit
 from hypersynth.qec.model._joining import Joiner, join_components, join_tables, new_joiner
+from hypersynth.runtime._interrupts import raise_if_cancelled
 from hypersynth.runtime.jit._buffers import Bools, Floats, Ints, IntTable, Ragged, RaggedInts
 from hypersynth.runtime.jit._kernel import entry_point
 from hypersynth.runtime.jit._routine import inline, routine
@@ -167,10 +168,11 @@ class Matcher:
         match = self._matching.decode_to_edges_array
         if spare := max(self._matching.num_detectors - targets.shape[1], 0):
             targets = np.pad(targets, ((0, 0), (0, spare)))
-        shots = zip(targets.view(np.uint8), busy.tolist(), strict=True)
-        return self.graph.join(
-            [match(shot, enable_correlations=True) if any_ else nothing for shot, any_ in shots]
-        )
+        matched = []
+        for shot, has_events in zip(targets.view(np.uint8), busy.tolist(), strict=True):
+            raise_if_cancelled()
+            matched.append(match(shot, enable_correlations=True) if has_events else nothing)
+        return self.graph.join(matched)
 
 
 @entry_point

@@ -30,6 +30,7 @@ from hypersynth.qec.pipeline._predecoder import NO_SHOT, predecode
 from hypersynth.qec.pipeline._settings import Effort
 from hypersynth.qec.pipeline._soft_output import Calibration, add_estimated_risks
 from hypersynth.qec.pipeline._workspace import Capacity, Workspace
+from hypersynth.runtime._interrupts import Pace, raise_if_cancelled
 from hypersynth.runtime.jit._simd import WIDTH
 
 _NOISE_ROWS = 1024
@@ -75,7 +76,7 @@ class Pipeline:
         self.layout = lay_out(halves, depths(graphs, model.num_detectors), window, one_layer or not graphs)
         self.graph = self.layout.graph
         self._is_graphlike = bool(graphs)
-        self._is_window = window is not None
+        self.fits_calibration = window is None
         self._seed = seed
         self._noise = _member_noise(effort, seed)
         self._no_risk = no_risk(1, model.num_observables)
@@ -100,6 +101,9 @@ class Pipeline:
         self.plan = make_plan(
             self.effort, decision, self.graph, self.logicals, lightest, model.num_observables
         )
+        self._pass_paces = [Pace(WIDTH) for _ in self.plan.passes]
+        self._ensemble_pace = Pace()
+        self._passive_pace = Pace(WIDTH)
 
     def decode(
         self,
@@ -137,13 +141,17 @@ class Pipeline:
         return answers[0] if len(answers) == 1 else Answers(*map(_concatenated, zip(*answers, strict=True)))
 
     def _decode_loaded(self, work: Workspace, count: int, soft: bool, solve: bool) -> Answers:
+        raise_if_cancelled()
         chunk = work.chunk
         risk = chunk.risk[:count]
         risk[:] = self._no_risk
         ensemble_gap = np.full(count, np.nan)
         for regions in self.run_passes(work, count):
-            self.run_ensemble(work, 0, len(regions))
             hard_shots = regions["shot"]
+            for rows in self._ensemble_pace.slices(len(regions)):
+                # The cuts move on to the end of a shot, since its rows may be decided together.
+                start, stop = (_end_of_shot(hard_shots, row) for row in rows)
+                self.run_ensemble(work, start, stop)
             ensemble_gap[hard_shots] = risk[hard_shots, GAP]
         if soft:
             add_estimated_risks(chunk, self.logicals, self._calibration, count)
@@ -168,12 +176,17 @@ class Pipeline:
         if impossible != NO_SHOT:
             raise UnexplainedError(impossible)
         *earlier, last = self.plan.passes
-        for settings in earlier:
-            if queued:
-                queued = run_pass(settings, work.decoder, work.osd, work.chunk, work.regions, 0, queued)
-        step = self.capacity.hard_regions // self._regions_per_shot
-        for start in range(0, queued, step):
-            run_pass(last, work.decoder, work.osd, work.chunk, work.regions, start, min(start + step, queued))
+        queue = work.chunk.queue
+        for settings, pace in zip(earlier, self._pass_paces, strict=False):
+            kept = 0
+            for start, stop in pace.slices(queued):
+                hard = run_pass(settings, work.decoder, work.osd, work.chunk, work.regions, start, stop)
+                queue[kept : kept + hard] = queue[start : start + hard]
+                kept += hard
+            queued = kept
+        most = self.capacity.hard_regions // self._regions_per_shot
+        for start, stop in self._pass_paces[-1].slices(queued, most):
+            run_pass(last, work.decoder, work.osd, work.chunk, work.regions, start, stop)
             if work.regions.count:
                 yield sort_hard_regions(work.regions)
 
@@ -188,8 +201,9 @@ class Pipeline:
         """The loaded shots' solutions so far, in the model's hyperedges."""
         chunk = work.chunk
         if solved_halves(self.graph) < self.graph.num_halves:
-            chunk.queue[:count] = np.arange(count)
-            solve_passive_half(work.decoder, work.osd, chunk, count)
+            for start, stop in self._passive_pace.slices(count):
+                chunk.queue[: stop - start] = np.arange(start, stop)
+                solve_passive_half(work.decoder, work.osd, chunk, stop - start)
         bits_set = int(np.unpackbits(chunk.solution[:count].view(np.uint8)).sum())
         found = Corrections(starts=count + 1, hyperedges=bits_set)
         list_errors(work.corrector, chunk, count, found)
@@ -222,7 +236,7 @@ class Pipeline:
         """A window's errors cannot be told from those that the next would mend, so it is not fitted."""
         lines = np.array(self.effort.calibration)
         lanes = _CALIBRATION_WORK // (1 + len(self.graph.tanner.items))
-        if lanes and not self._is_window and self.model.num_observables:
+        if lanes and self.fits_calibration and self.model.num_observables:
             lines = fitted_lines(lines, self.effort.slope_spread, self._trial_outcomes(lanes))
         return Calibration(slope=lines[:, 0], shift=lines[:, 1])
 
@@ -245,6 +259,13 @@ class Pipeline:
                 break
         self._idle.append(work)
         return Outcomes(*map(np.concatenate, zip(*outcomes, strict=True)))
+
+
+def _end_of_shot(shots: Array, cut: int) -> int:
+    """The first cut from this one on that parts no equal entries of the sorted `shots`."""
+    while 0 < cut < len(shots) and shots[cut] == shots[cut - 1]:
+        cut += 1
+    return cut
 
 
 def _member_noise(effort: Effort, seed: int) -> Array:

@@ -1,12 +1,15 @@
 """Checking arrays of detection events, and packing them as stim does."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
-from hypersynth.core._batch import Array
+from hypersynth.core._batch import Array, row_of_entries
 from hypersynth.core._checks import as_array
+
+Events: TypeAlias = Any  # a numpy array, or in two dimensions a CSR array
 
 
 def unpack(packed: Array, count: int) -> Array:
@@ -19,18 +22,21 @@ def pack(bits: Array) -> Array:
     return np.packbits(bits, axis=1, bitorder="little")
 
 
-def as_events(events: Any, name: str, dimensions: int) -> Array:
-    """An array of numbers or bools. Its values are left to `checked_bits` or `checked_bytes`."""
-    array = as_array(events, name)
+def as_events(events: Any, name: str, dimensions: int) -> Events:
+    """An array of numbers or bools, whose values are not yet checked. Only a sparse batch stays sparse."""
+    array: Any = events if sparse.issparse(events) else as_array(events, name)
+    # A row of a sparse matrix still has two dimensions.
+    if sparse.issparse(array) and dimensions == 1 and array.shape[:-1] in ((), (1,)):
+        array = array.toarray().ravel()
     if array.size and array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must have a bool, integer or float dtype, not {array.dtype}")
     if array.ndim != dimensions:
         kind = "one-dimensional" if dimensions == 1 else "two-dimensional, with one row per shot"
         raise ValueError(f"{name} must be {kind}, but has shape {array.shape}")
-    return array
+    return sparse.csr_array(array) if sparse.issparse(array) else array
 
 
-def check_width(shots: Array, num_detectors: int, packed: bool) -> None:
+def check_width(shots: Events, num_detectors: int, packed: bool) -> None:
     size, width = (num_detectors + 7) // 8, shots.shape[1]
     if packed and (width != size or (shots.size and shots.dtype.kind not in "iu")):
         raise ValueError(
@@ -41,14 +47,38 @@ def check_width(shots: Array, num_detectors: int, packed: bool) -> None:
         raise ValueError(f"the model has {num_detectors} detectors, but a shot has {width} values{hint}")
 
 
+def checked_and_packed(shots: Events, num_detectors: int, is_packed: bool, first_shot: int = 0) -> Array:
+    """Bit-packed shots, from any that have passed `check_width`."""
+    if is_packed:
+        return checked_bytes(shots.toarray() if sparse.issparse(shots) else shots, num_detectors, first_shot)
+    if sparse.issparse(shots):
+        return _pack_sparse(shots, first_shot)
+    return pack(checked_bits(shots, first_shot))
+
+
+def _pack_sparse(shots: sparse.csr_array, first_shot: int) -> Array:
+    """A dense copy would take up to 64 times the memory of the packed shots."""
+    shots = shots.copy()
+    shots.sum_duplicates()
+    shots.eliminate_zeros()
+    shot = row_of_entries(shots)
+    detector = shots.indices
+    for at in np.flatnonzero(shots.data != 1)[:1]:
+        raise _not_a_bit(shots.data[at], first_shot + shot[at], detector[at])
+    packed = np.zeros((shots.shape[0], (shots.shape[1] + 7) // 8), np.uint8)
+    np.bitwise_or.at(packed, (shot, detector // 8), (1 << detector % 8).astype(np.uint8))
+    return packed
+
+
+def _not_a_bit(value: Any, shot: int, detector: int) -> ValueError:
+    return ValueError(f"shot {shot} has {value} at detector {detector}, but detection events must be 0 or 1")
+
+
 def checked_bits(shots: Array, first_shot: int = 0, first_detector: int = 0) -> Array:
     bits = shots.astype(bool, copy=False)
     if shots.dtype != bool and not np.array_equal(bits, shots):
         shot, detector = np.argwhere(bits != shots)[0]
-        place = (
-            f"shot {first_shot + shot} has {shots[shot, detector]} at detector {first_detector + detector}"
-        )
-        raise ValueError(f"{place}, but detection events must be 0 or 1")
+        raise _not_a_bit(shots[shot, detector], first_shot + shot, first_detector + detector)
     return bits
 
 

@@ -19,7 +19,7 @@ class _Compiled(sinter.CompiledDecoder):
         self._decoder, self._discard_above = decoder, discard_above
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Array) -> Array:
-        shots = np.asarray(bit_packed_detection_event_data)
+        shots = bit_packed_detection_event_data
         if self._discard_above is None:
             return self._decoder.decode_batch(shots, bit_packed_shots=True, bit_packed_predictions=True)
         soft = self._decoder.decode_soft(shots, bit_packed_shots=True)

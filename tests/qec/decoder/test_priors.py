@@ -7,6 +7,7 @@ from in_windows import no_room
 from qec.decoder.test_decoder import check_errors, correlated, mistakes
 from scipy import sparse
 
+from hypersynth import InfeasibleError
 from hypersynth.qec import LibraDecoder, si1000_memory
 
 MODELS = {
@@ -87,6 +88,79 @@ def test_certain_errors_are_found_as_told(name):
 def test_equal_errors_add_up(table, flip):
     dem = stim.DetectorErrorModel("error(.01) D0 L0\nerror(.02) D0 L0\nerror(.2) D0\nerror(0) D0")
     assert LibraDecoder(dem).decode([1], error_probabilities=table).tolist() == [flip]
+
+
+def stored_in_full(table):
+    """A sparse array that stores its zeros too."""
+    table = np.asarray(table, float)
+    return sparse.csr_array((table.ravel(), np.indices(table.shape).reshape(2, -1)), shape=table.shape)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_no_correction_holds_a_forbidden_error_or_lacks_a_forced_one(name):
+    dem = MODELS[name]
+    rng = np.random.default_rng(5)
+    kind = rng.random((40, dem.num_errors))
+    table = np.select([kind < 0.5, kind < 0.52], [0, 1], 3 * probabilities(dem))
+    events, _ = replay(dem, rng.random(table.shape) < table)
+    decoder = LibraDecoder(dem)
+    errors = decoder.decode_batch_to_errors(events, error_probabilities=table).toarray()
+    assert not errors[table == 0].any()
+    assert errors[table == 1].all()
+    predictions = decoder.decode_batch(events, error_probabilities=stored_in_full(table))
+    assert all(map(np.array_equal, replay(dem, errors), (events, predictions)))
+    assert np.array_equal(decoder.decode_soft(events, error_probabilities=table).predictions, predictions)
+
+
+@pytest.mark.parametrize("form", [np.array, np.float32, stored_in_full])
+@pytest.mark.parametrize("options", [{}, {"ensemble_size": 4}])
+@pytest.mark.parametrize(
+    ("table", "errors", "flip"),
+    [
+        ([0, 0, 1e-30, 1e-30], [2, 3], 0),  # however unlikely the other explanation is
+        ([0, 1e-30, 0, 0.1], [1], 1),  # of two equal errors, the one that is allowed
+        ([1, 1, 1e-30, 1e-30], [0, 1, 2, 3], 0),
+        ([0, 0, 1, 1e-30], [2, 3], 0),
+    ],
+)
+def test_certainty_outweighs_any_odds(form, options, table, errors, flip):
+    dem = stim.DetectorErrorModel("error(.2) D0 L0\nerror(1e-60) D0 L0\nerror(.1) D0 D1\nerror(.1) D1")
+    decoder = LibraDecoder(dem, **options)
+    assert decoder.decode_to_errors([1, 0], error_probabilities=form([table])).tolist() == errors
+    soft = decoder.decode_soft([[1, 0]], error_probabilities=form([table]))
+    assert soft.predictions.tolist() == [[flip]]
+    assert soft.error_probabilities[0] < 1e-9
+
+
+@pytest.mark.parametrize("method", ["decode_batch", "decode_soft", "decode_batch_to_errors"])
+@pytest.mark.parametrize("certainty", [0, 1])
+@pytest.mark.parametrize("name", ["surface", "windows", "colour"])
+def test_a_shot_that_certainty_leaves_unexplained_is_refused_by_number(name, certainty, method):
+    dem = MODELS[name]
+    touches = [
+        stim.target_relative_detector_id(5) in e.targets_copy() for e in dem.flattened() if e.type == "error"
+    ]
+    table = np.tile(probabilities(dem), (4, 1))
+    table[2, touches] = certainty
+    events = np.zeros((4, dem.num_detectors), bool)
+    events[2, 5] = not replay(dem, table == 1)[0][2, 5]
+    with pytest.raises(InfeasibleError, match="shot 2 is impossible"):
+        getattr(LibraDecoder(dem, workers=2), method)(events, error_probabilities=table)
+
+
+def test_the_models_own_zeros_hold_beside_a_shots_priors():
+    decoder = LibraDecoder(stim.DetectorErrorModel("error(0) D0 L0\nerror(0.1) D1"))
+    with pytest.raises(InfeasibleError, match="shot 0"):
+        decoder.decode([1, 0], error_probabilities=[0, 0.2])
+    with pytest.raises(InfeasibleError, match="shot 0"):
+        decoder.decode([0, 1], error_probabilities=[0, 0])
+
+
+def test_a_forbidden_undetectable_error_leaves_no_risk():
+    decoder = LibraDecoder(stim.DetectorErrorModel("error(0.1) L0\nerror(0.1) D0"))
+    soft = decoder.decode_soft([[1]] * 3, error_probabilities=[[0.1, 0.1], [0, 0.1], [1, 0.1]])
+    assert soft.predictions.tolist() == [[0], [0], [1]]
+    assert soft.error_probabilities == pytest.approx([0.1, 0, 0], abs=1e-9)
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
