@@ -1,10 +1,15 @@
 """Fixes the hyperedges on which good solutions agree, and solves the small problem that is left."""
 
+from functools import partial
+
 import numpy as np
+from scipy import sparse
 
 from hypersynth.core._batch import Array
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.runtime._clock import Clock
+from hypersynth.search._budget import Budget
+from hypersynth.search._incumbent import Incumbent
 from hypersynth.search._integer_program import branch_and_bound
 from hypersynth.solvers._annealing import Annealer
 from hypersynth.solvers._buckets import lightest_combination
@@ -15,12 +20,21 @@ _SWEEPS = 300
 _MOST_EDGES_TO_BRANCH = 200
 
 
+def contract(found: Incumbent, budget: Budget, rng: np.random.Generator, nodes: int) -> None:
+    """Adds the best solution that it finds among the hyperedges on which the runners-up disagree."""
+    if found.runners_up.shape[0] <= 2 or found.proven or not budget.allows_member():
+        return
+    others = list(found.runners_up.toarray())
+    step = partial(solve_disputed, found.graph, found.best, others, nodes, rng, budget.clock)
+    found.add(sparse.csr_array(budget.take_step(step)[None]))
+
+
 def solve_disputed(
     graph: Hypergraph, best: Array, others: list[Array], nodes: int, rng: np.random.Generator, clock: Clock
 ) -> Array:
     """A solution that differs from the mask `best` only where one of the masks `others` does.
 
-    Where that problem is too tangled for elimination it is annealed, and then given `nodes` of branching.
+    Where elimination would need too large a table, it is annealed, and then given `nodes` of branching.
     """
     disputed = np.concatenate([np.flatnonzero(best != other) for other in others])
     disputed = disputed[np.sort(np.unique(disputed, return_index=True)[1])][: 3 * MOST_EDGES]

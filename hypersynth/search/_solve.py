@@ -2,12 +2,15 @@
 
 from collections.abc import Hashable, Iterable
 
+from hypersynth.core._batch import from_rows
 from hypersynth.core._checks import some
 from hypersynth.core._hypergraph import Hypergraph, as_solution, as_syndrome, require_hypergraph
 from hypersynth.core._members import Member, as_members
 from hypersynth.core._result import Result
+from hypersynth.search._budget import Budget
 from hypersynth.search._classes import as_class, naming_class, within_class
-from hypersynth.search._search import Search
+from hypersynth.search._incumbent import Incumbent
+from hypersynth.search._search import search, search_with_members
 from hypersynth.solvers._run import Run
 
 
@@ -64,11 +67,13 @@ def solve(
     if flips is not None:
         g, mask, own = within_class(g, mask, flips, starts, own)
 
-    search = Search(g, mask, run)
+    found = Incumbent(g, mask, run)
+    budget = Budget(g, run)
     with run, naming_class(flips):
-        search.start_from(starts)
+        if starts:
+            found.add(from_rows(starts, g.num_edges), pinned=True)
         if own is None:
-            search.choose_members()
+            search(found, budget, run)
         else:
-            search.use_members(own)
-    return search.result()
+            search_with_members(found, budget, run, own)
+    return found.result()

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from hypersynth import Hypergraph, generic, solve
 from hypersynth.generic.cuts import _sides
-from hypersynth.search import _search
+from hypersynth.search import _exact
 
 ROUNDS = int(os.environ.get("HYPERSYNTH_ROUNDS", 1))  # more seeds, for a long hunt
 WEIGHTS = {
@@ -178,8 +178,8 @@ def test_small_problems_with_and_without_elimination(problem, largest, monkeypat
         monkeypatch.setattr(
             _sides, "lightest_combination", lambda w, *rest: None if len(w) else original(w, *rest)
         )
-        monkeypatch.setattr(_search.Search, "_eliminate", lambda self: False)
-        monkeypatch.setattr(_search.Search, "_solve_if_narrow", lambda self: None)
+        monkeypatch.setattr(_exact, "solve_if_small", lambda *_: False)
+        monkeypatch.setattr(_exact, "solve_if_narrow", lambda *_: None)
     assert np.mean(proofs) > 0.5
 
 

@@ -6,7 +6,7 @@ import pytest
 from brute_force import KINDS, awkward_weights, close, exact
 
 from hypersynth import Hypergraph, InfeasibleError, solve
-from hypersynth.search import _search
+from hypersynth.search import _budget, _exact, _loading
 
 
 def awkward_problem(seed, most_edges=10):
@@ -53,7 +53,7 @@ def test_matches_brute_force():
 
 
 def test_members_and_branching_match_brute_force_without_elimination(monkeypatch, capfd):
-    monkeypatch.setattr(_search.Search, "_eliminate", lambda self: False)
+    monkeypatch.setattr(_exact, "solve_if_small", lambda *_: False)
     proven = 0
     for seed in (seed for seed in range(96) if seed % 3):
         graph, syndrome, weights = awkward_problem(seed, 12)
@@ -129,7 +129,7 @@ def test_a_limit_too_short_for_elimination_still_recovers_a_light_error(monkeypa
     rng = np.random.default_rng(0)
     edges = [rng.choice(20_000, 3, replace=False).tolist() for _ in range(40_000)]
     g, planted = Hypergraph.from_edges(edges, vertices=range(20_000)), rng.choice(40_000, 1000, replace=False)
-    _search.load_belief_and_moves()
+    _loading.load_belief_and_moves()
     monkeypatch.delattr(_belief, "search")  # the elimination that would take seconds
     result = solve(g, g.syndrome(planted), time_limit=0.1)
     assert g.syndrome(result.edges) == g.syndrome(planted) and result.weight <= 1000
@@ -137,4 +137,4 @@ def test_a_limit_too_short_for_elimination_still_recovers_a_light_error(monkeypa
 
 def test_a_long_hypergraph_in_order_is_not_taken_for_a_slow_one():
     g = Hypergraph.from_edges([(v, v + 1, v + 50) for v in range(50_000)], vertices=range(50_050))
-    assert _search._elimination_seconds(g) < 0.01
+    assert _budget.elimination_seconds(g) < 0.01

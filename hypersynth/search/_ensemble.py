@@ -1,0 +1,172 @@
+"""Runs the members of `solve`, the built-in ones or the user's, and adds their solutions to the incumbent."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import cycle
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hypersynth.core._batch import Array, Batch, from_rows, stack
+from hypersynth.core._members import Member, run_member
+from hypersynth.runtime._clock import OutOfTime
+from hypersynth.search._budget import Budget
+from hypersynth.search._exact import raise_infeasible, solve_if_free
+from hypersynth.search._incumbent import Incumbent
+from hypersynth.search._loading import load_annealing, load_belief_and_moves, load_peeling
+from hypersynth.solvers._annealing import Annealer, annealing_rounds
+from hypersynth.solvers._cycle_basis import lone_cycles, lone_edges
+from hypersynth.solvers._run import Run
+
+if TYPE_CHECKING:
+    from hypersynth.core._moves import LocalMoves
+
+
+class _BeliefRecipe(NamedTuple):
+    sweeps: int
+    scaling: float
+    noise: float
+
+
+# Few damped sweeps suit hypergraphs with many short cycles, and many sweeps suit codes with few.
+_RECIPES = (
+    _BeliefRecipe(sweeps=12, scaling=0.8, noise=0.05),
+    _BeliefRecipe(sweeps=3, scaling=0.55, noise=0.1),
+    _BeliefRecipe(sweeps=30, scaling=0.8, noise=0.25),
+    _BeliefRecipe(sweeps=6, scaling=0.6, noise=0.35),
+)
+_MOST_DOUBLINGS = 3  # of the number of members in a round
+_MOST_EQUATIONS = 20_000  # of XORSAT: beyond this, one elimination may take minutes, and annealing goes alone
+_KEPT_REPLICAS = 8  # the lightest of each anneal
+
+
+def run_own_members(found: Incumbent, budget: Budget, run: Run, members: list[Member]) -> None:
+    """Calls each of the user's members once, and checks its solution."""
+
+    def job(number: int, member: Member) -> Batch | None:
+        checked = partial(run_member, found.graph, member, found.syndrome[None], f"member {number}")
+        return budget.call_member(checked, predicts_next=False)
+
+    for solution in run.results(partial(job, number, member) for number, member in enumerate(members)):
+        if solution is not None:
+            found.add(solution, pinned=True)
+
+
+class LocalSearch:
+    """Owns the table of local moves, which is built only once there is time to use it."""
+
+    def __init__(self, found: Incumbent, budget: Budget) -> None:
+        self._found = found
+        self._budget = budget
+
+    def add_improved(self, solutions: Batch) -> None:
+        """Adds the solutions to the incumbent, after local moves if there is time."""
+        budget = self._budget
+        if budget.is_large and not budget.has_solution:
+            self._found.add(solutions)  # so that the moves may be abandoned
+        with suppress(OutOfTime):
+            if budget.allows_linear_step() and not budget.clock.expired():
+                solutions = budget.take_step(partial(self._moves.improve, solutions))
+        self._found.add(solutions)
+
+    @cached_property
+    def _moves(self) -> "LocalMoves":
+        from hypersynth.core._moves import LocalMoves
+
+        return LocalMoves(self._found.graph)
+
+
+class BuiltInEnsemble:
+    """Belief propagation with ordered-statistics decoding, and annealing where there are moves for it.
+
+    Attributes:
+        is_xorsat: Each vertex has a hyperedge that holds it alone, as each equation has its failure.
+    """
+
+    def __init__(self, found: Incumbent, budget: Budget, run: Run) -> None:
+        budget.reserve_time_for_result()
+        run.clock.load(load_belief_and_moves)
+        run.clock.load(load_annealing)
+        self._found = found
+        self._budget = budget
+        self._run = run
+        self._local_search = LocalSearch(found, budget)
+        self._anneals: Iterator[tuple[int, Array]] = iter(())
+        self._lone_edges = lone_edges(found.graph)
+        self.is_xorsat = bool((self._lone_edges >= 0).all())
+
+    def add_trivial_solutions(self) -> None:
+        """Tries a lone hyperedge for each vertex of the syndrome, and then the hyperedges of weight zero."""
+        edges = self._lone_edges[self._found.syndrome]
+        if (edges >= 0).all():
+            self._found.add(from_rows([edges], self._found.graph.num_edges))
+        solve_if_free(self._found, self._budget)
+
+    def start(self) -> None:
+        """Runs one member alone, so that Ctrl-C soon has something to return. Anneals start from the best."""
+        if not self._found.proven:
+            self._run_belief_members(stream=0, count=1)
+        if not self._found.proven and self._budget.allows_linear_step():
+            self._start_annealing()
+
+    def propagate_beliefs(self, round_number: int) -> bool:
+        """Runs fresh members, and says whether any ran. With a time limit, later rounds have more."""
+        doublings = min(round_number, _MOST_DOUBLINGS) if self._run.clock.limited else 0
+        return self._run_belief_members(stream=round_number + 1, count=len(_RECIPES) << doublings)
+
+    def anneal(self) -> bool:
+        """Runs the next anneal, and says whether there was one."""
+        anneal = None if self._run.clock.expired() else next(self._anneals, None)
+        if anneal is None:
+            return False
+        _, replicas = anneal
+        self._found.add(sparse.csr_array(replicas[:_KEPT_REPLICAS]))
+        return True
+
+    def _start_annealing(self) -> None:
+        """Annealing needs moves that reach most solutions."""
+        graph = self._found.graph
+        moves = lone_cycles(graph, self._lone_edges)
+        other_edges = graph.num_edges - np.count_nonzero(self._lone_edges >= 0)
+        if 2 * moves.shape[0] > other_edges:
+            annealer = Annealer(graph.weights, moves)
+            self._anneals = annealing_rounds(annealer, self._found.best, self._run, stream=2)
+
+    def _run_belief_members(self, stream: int, count: int) -> bool:
+        graph = self._found.graph
+        budget = self._budget
+        if self.is_xorsat and graph.num_vertices > _MOST_EQUATIONS and budget.has_solution:
+            return False
+        recipes = [recipe._replace(sweeps=budget.affordable_sweeps(recipe.sweeps)) for recipe in _RECIPES]
+        seeds = self._run.rng(1, stream).integers(2**63, size=count).tolist()
+        members = (
+            partial(self._belief_solutions, seed, recipe) for seed, recipe in zip(seeds, cycle(recipes))
+        )
+        jobs = (partial(budget.call_member, member, predicts_next=True) for member in members)
+        answers = [answer for answer in self._run.results(jobs) if answer is not None]
+        if not answers:
+            return False
+        if not graph.num_observables:  # there is no other class for a complementary solution to lie in
+            answers = [answer[:1] for answer in answers]
+        self._local_search.add_improved(stack(answers))
+        return True
+
+    def _belief_solutions(self, seed: int, recipe: _BeliefRecipe) -> Batch:
+        """One member's solution and, unless it must hurry, a complementary solution in another class."""
+        from hypersynth.search._hurried import likely_solution
+        from hypersynth.solvers._belief import BeliefMember
+
+        graph = self._found.graph
+        syndrome = self._found.syndrome
+        budget = self._budget
+        member = BeliefMember(graph, seed=seed, breadth=20.0, **recipe._asdict())
+        if not budget.is_hurried:
+            return stack(budget.take_step(partial(member.with_rivals, syndrome[None])))
+        budget.clock.load(load_peeling)
+        at_once = not budget.allows_linear_step()
+        solution = likely_solution(graph, syndrome, member, budget.step_clock(), at_once=at_once)
+        if solution is None:
+            raise_infeasible(graph, syndrome, budget)
+        return sparse.csr_array(solution[None])
