@@ -30,8 +30,8 @@ class Annealer:
         # a move from waiting for the stores of its neighbour.
         order = np.lexsort((np.random.default_rng(0).random(len(sizes)), sizes))
         cycles = cycles[order[sizes[order] > 0]]
-        self._indptr = cycles.indptr.astype(np.int64)
-        self._edges = cycles.indices.astype(np.uint32)
+        self._indptr = cycles.indptr
+        self._edges = cycles.indices.astype(np.int32)
         scaled = weights[self._edges] / (np.abs(weights[self._edges]).max(initial=0.0) or 1.0)
         self._weights = scaled.astype(np.float32)
         self._halves = (np.add.reduceat(scaled, self._indptr[:-1]) / 2).astype(np.float32)
@@ -63,25 +63,35 @@ class Annealer:
 
         Cooling speeds up where it would not leave a share of the remaining time for synthesis.
         """
-        from hypersynth.solvers._metropolis import NOISE_SHAPE, sweep
+        from hypersynth.runtime.jit._buffers import Ragged
+        from hypersynth.solvers._metropolis import NOISE_SHAPE, Replicas, sweep
 
         words = np.where(start, np.uint32(2**32 - 1), np.uint32(0))
+        replicas = Replicas(
+            held=words.view(np.int32),
+            move_edges=Ragged(self._indptr, self._edges),
+            move_weights=Ragged(self._indptr, self._weights),
+            half_totals=self._halves,
+        )
 
         def run(temperatures: NDArray[np.float32]) -> None:
             noise = rng.standard_exponential(NOISE_SHAPE, dtype=np.float32)
             state = rng.integers(2**63, 2**64, dtype=np.uint64)
-            sweep(words, self._indptr, self._edges, self._weights, self._halves, noise, temperatures, state)
+            sweep(replicas, temperatures, noise, state)
 
         per_call = max(_ENTRIES_PER_CALL // self.work_per_sweep, 1)
         spared = _SPARED_SHARE * clock.remaining() if clock.limited else 0.0
-        progress, done, began = 0.0, 0, time.perf_counter()
+        progress = 0.0
+        done = 0
+        began = time.perf_counter()
         while progress < 1 and (remaining := clock.remaining() - spared) > 0:
             stride = 1 / sweeps
             if done:
                 stride = max(stride, (1 - progress) * (time.perf_counter() - began) / done / remaining)
             points = progress + stride * np.arange(min(per_call, sweeps))
             run(self.temperatures(points[points < 1]))
-            progress, done = points[-1] + stride, done + len(points)
+            progress = points[-1] + stride
+            done += len(points)
         run(np.full(_QUENCH_SWEEPS, self.temperatures(np.ones(1))[0] / 100))
         states = np.array([(words & np.uint32(1 << lane)) != 0 for lane in range(REPLICAS)])
         return states[np.argsort([self._all_weights @ state for state in states], kind="stable")]
