@@ -12,7 +12,7 @@ from hypersynth.runtime.jit._kernel import kernel
 _PACKING_STEPS = 20_000_000  # edges looked at in one packing: about 0.1 s
 
 
-class _Walk(NamedTuple):
+class _PathFinder(NamedTuple):
     start: Array  # with edge and far: the edges at each node, and their other ends
     edge: Array
     far: Array
@@ -23,12 +23,12 @@ class _Walk(NamedTuple):
     path: Array
 
 
-def _walk(problem: Couplings) -> _Walk:
+def _path_finder(problem: Couplings) -> _PathFinder:
     stars, size = problem.stars, problem.size
     start, edge = stars.indptr.astype(np.int64), stars.indices.astype(np.int64)
     far = problem.u[edge] + problem.v[edge] - np.repeat(np.arange(size), np.diff(start))
     scratch = np.full(size, -1), np.empty(size, np.int64), np.empty(size, np.int64)
-    return _Walk(start, edge, far, problem.u.copy(), problem.v.copy(), *scratch)
+    return _PathFinder(start, edge, far, problem.u.copy(), problem.v.copy(), *scratch)
 
 
 def short_faces(problem: Couplings) -> Array:
@@ -36,10 +36,10 @@ def short_faces(problem: Couplings) -> Array:
 
     On a lattice these are its faces. The search ends early where short cycles are too rare for that.
     """
-    walk, count = _walk(problem), len(problem.u)
+    finder, count = _path_finder(problem), len(problem.u)
     faces, room, follower = np.full((count, 2), -1), np.full(count, 2.0), np.full(count, -1)
     for longest in (3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 48):
-        _add_faces(walk, faces, room, follower, faces.max() + 1, longest, 40 * longest)
+        _add_faces(finder, faces, room, follower, faces.max() + 1, longest, 40 * longest)
         if longest >= 6 and room.sum() > count:
             break
     return faces
@@ -50,11 +50,11 @@ def packing_bound(problem: Couplings, broken: Array) -> float:
 
     Only cycles with exactly one `broken` edge are used, as in a packing that proves that solution optimal.
     """
-    walk, edges = _walk(problem), np.flatnonzero(broken)
+    finder, edges = _path_finder(problem), np.flatnonzero(broken)
     room, unpaid = np.where(broken, 0.0, problem.weights), problem.weights[edges]
     lengths = (3, 4, 5, 7, problem.size)
     steps = _PACKING_STEPS // (len(lengths) * max(len(edges), 1))
-    return sum(_pack(walk, edges, unpaid, room, longest, steps) for longest in lengths)
+    return sum(_pack(finder, edges, unpaid, room, longest, steps) for longest in lengths)
 
 
 @cache
@@ -65,12 +65,14 @@ def load_kernels() -> None:
 
 
 @kernel
-def _close_cycle(walk: _Walk, room: Array, closing: int, banned: int, longest: int, steps: int) -> int:
-    """Writes to walk.path a shortest path between the ends of `closing`, and returns its length, or 0.
+def _close_cycle(
+    finder: _PathFinder, room: Array, closing: int, banned: int, longest: int, steps: int
+) -> int:
+    """Writes to finder.path a shortest path between the ends of `closing`, and returns its length, or 0.
 
     The path ends with its edge at u[closing]. It avoids `closing`, `banned` and edges with no `room`.
     """
-    start, edge, far, u, v, via, queue, path = walk
+    start, edge, far, u, v, via, queue, path = finder
     source, target = u[closing], v[closing]
     via[source], queue[0] = closing, source
     head, tail, level_end, depth = 0, 1, 1, 1
@@ -95,13 +97,13 @@ def _close_cycle(walk: _Walk, room: Array, closing: int, banned: int, longest: i
 
 @kernel
 def _add_faces(
-    walk: _Walk, faces: Array, room: Array, follower: Array, count: int, longest: int, steps: int
+    finder: _PathFinder, faces: Array, room: Array, follower: Array, count: int, longest: int, steps: int
 ) -> None:
     """`follower[e]` is the edge beside e, at u[e], in e's first face: its second face must turn otherwise."""
-    u, v, path = walk.u, walk.v, walk.path
+    u, v, path = finder.u, finder.v, finder.path
     for closing in range(len(room)):
         while room[closing] > 0:
-            length = _close_cycle(walk, room, closing, follower[closing], longest, steps)
+            length = _close_cycle(finder, room, closing, follower[closing], longest, steps)
             if length == 0:
                 break
             path[length] = closing
@@ -118,13 +120,13 @@ def _add_faces(
 
 
 @kernel
-def _pack(walk: _Walk, edges: Array, unpaid: Array, room: Array, longest: int, steps: int) -> float:
-    total, path = 0.0, walk.path
+def _pack(finder: _PathFinder, edges: Array, unpaid: Array, room: Array, longest: int, steps: int) -> float:
+    total, path = 0.0, finder.path
     for number in range(len(edges)):
         for _ in range(16):
             if unpaid[number] <= 0:
                 break
-            length = _close_cycle(walk, room, edges[number], edges[number], longest, steps)
+            length = _close_cycle(finder, room, edges[number], edges[number], longest, steps)
             if length == 0:
                 break
             share = unpaid[number]

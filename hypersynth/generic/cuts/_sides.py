@@ -23,7 +23,7 @@ from hypersynth.solvers._precision import common_unit, settle
 from hypersynth.solvers._run import Run
 
 _RUNNERS_UP = 12
-_RECENT_MATCHINGS = 24
+_RECENT_SOLUTIONS = 24
 _DENSE = 32  # edges at the average node, from which one state with its fields beats 32 in lanes
 _PARTS_PER_SECOND = 500  # more would get no turn of their own
 _LARGE = 50_000  # edges, from which even steps of linear time must fit the time limit
@@ -119,19 +119,19 @@ class _Part:
         if surface.has_time(clock):
             yield surface.sides(surface.settle(problem.broken(sides), rng, clock)), work
             self.raise_bound(bound)
-        recent = deque([problem.broken(self.sides)], maxlen=_RECENT_MATCHINGS)
+        recent = deque([problem.broken(self.sides)], maxlen=_RECENT_SOLUTIONS)
         while stale < patience and not self.proven and surface.has_time(clock):
             before = self.cost
-            for matching in surface.member(rng, clock):
-                recent.append(matching)
-                self.consider(surface.sides(matching))
+            for solution in surface.member(rng, clock):
+                recent.append(solution)
+                self.consider(surface.sides(solution))
                 yield surface.sides(self._best_among(recent)), work
                 self.raise_bound(bound)
                 if self.proven:
                     return
             if surface.has_time(clock):
                 merged = synthesis.best_of(
-                    [problem.broken(self.sides), problem.broken(surface.sides(matching))]
+                    [problem.broken(self.sides), problem.broken(surface.sides(solution))]
                 )
                 recent.append(surface.settle(merged, rng, clock))
                 yield surface.sides(recent[-1]), work
@@ -139,9 +139,9 @@ class _Part:
             stale = stale + 1 if self.cost == before else 0
 
     def _best_among(self, recent: deque[Array]) -> Array:
-        """The best solution that differs from the best so far only where a recent matching does.
+        """The best solution that differs from the best so far only where a recent one does.
 
-        Matchings in wrong classes count too: their differences run around the handles, and combine into the
+        Solutions in wrong classes count too: their differences run around the handles, and combine into the
         right class. The oldest are forgotten while the problem that is left is too tangled.
         """
         best = self.problem.broken(self.sides)

@@ -64,7 +64,7 @@ class Surface:
         return self._joins.rematch(self._shaken(rng), solution, free, clock if risky else None)
 
     def member(self, rng: np.random.Generator, clock: Clock) -> Iterator[Array]:
-        """A matching in whichever class it falls, then solutions that force it into the right one."""
+        """A solution in whichever class it falls, then others that force it into the right one."""
         broken = self._rematch(self.problem.apart, np.ones_like(self.problem.apart), rng, clock)
         yield broken
         for _ in range(_SETTLINGS):

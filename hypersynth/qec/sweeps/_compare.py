@@ -46,7 +46,7 @@ class Comparison:
 
 
 @dataclass
-class _Tally:
+class _DecoderTotals:
     decode: Decode
     errors: int = 0
     shared_with_correlated: int = 0
@@ -58,7 +58,7 @@ def compare_decoders(
 ) -> Comparison:
     """Decodes each chunk with each decoder in turn, so that all are timed under the same load."""
     matchers, skipped = _build_matchers(model)
-    tallies = {name: _Tally(decode) for name, decode in (matchers | {LIBRA: libra}).items()}
+    tallies = {name: _DecoderTotals(decode) for name, decode in (matchers | {LIBRA: libra}).items()}
     shots = 0
     for chunk in chunks:
         wrong = {}
@@ -80,7 +80,7 @@ def compare_decoders(
     return Comparison(shots, scores, skipped)
 
 
-def _decode_chunk(tally: _Tally, chunk: Shots, *, warm_up: bool) -> Array:
+def _decode_chunk(tally: _DecoderTotals, chunk: Shots, *, warm_up: bool) -> Array:
     if warm_up:  # keeps building graphs and loading compiled code out of the time per shot
         tally.decode(chunk.detectors[: 1 + _WARM_UP_BYTES // max(chunk.detectors.shape[1], 16)])
     start = time.perf_counter()
@@ -89,7 +89,7 @@ def _decode_chunk(tally: _Tally, chunk: Shots, *, warm_up: bool) -> Array:
     return np.any(predictions != chunk.observables, axis=1)
 
 
-def _score(tally: _Tally, baseline: _Tally | None, shots: int) -> Score:
+def _score(tally: _DecoderTotals, baseline: _DecoderTotals | None, shots: int) -> Score:
     alone = (
         tally.errors,
         tally.errors / shots,
