@@ -54,7 +54,7 @@ def run_own_members(found: Incumbent, budget: Budget, run: Run, members: list[Me
             found.add(solution, pinned=True)
 
 
-class LocalSearch:
+class Improver:
     """Owns the table of local moves, which is built only once there is time to use it."""
 
     def __init__(self, found: Incumbent, budget: Budget) -> None:
@@ -92,7 +92,7 @@ class BuiltInEnsemble:
         self._found = found
         self._budget = budget
         self._run = run
-        self._local_search = LocalSearch(found, budget)
+        self._improver = Improver(found, budget)
         self._anneals: Iterator[tuple[int, Array]] = iter(())
         self._lone_edges = lone_edges(found.graph)
         self.is_xorsat = bool((self._lone_edges >= 0).all())
@@ -150,7 +150,7 @@ class BuiltInEnsemble:
             return False
         if not graph.num_observables:  # there is no other class for a complementary solution to lie in
             answers = [answer[:1] for answer in answers]
-        self._local_search.add_improved(stack(answers))
+        self._improver.add_improved(stack(answers))
         return True
 
     def _belief_solutions(self, seed: int, recipe: _BeliefRecipe) -> Batch:

@@ -5,7 +5,7 @@ from hypersynth.search import _exact
 from hypersynth.search._budget import Budget
 from hypersynth.search._contraction import contract
 from hypersynth.search._covering import covering_bound
-from hypersynth.search._ensemble import BuiltInEnsemble, LocalSearch, run_own_members
+from hypersynth.search._ensemble import BuiltInEnsemble, Improver, run_own_members
 from hypersynth.search._incumbent import Incumbent
 from hypersynth.search._schedule import NODES, RoundSchedule
 from hypersynth.solvers._run import Run
@@ -61,6 +61,6 @@ def search_with_members(found: Incumbent, budget: Budget, run: Run, members: lis
     bound = covering_bound(found.graph, found.syndrome)
     found.raise_bound(bound)
     if not run.clock.expired():
-        LocalSearch(found, budget).add_improved(found.runners_up)
+        Improver(found, budget).add_improved(found.runners_up)
         contract(found, budget, run.rng(0), NODES)
         found.raise_bound(bound)

@@ -52,7 +52,7 @@ def minimum_distance(
     """
     run = Run(time_limit, seed, workers)
     require_hypergraph(g)
-    found = _Logicals(g, run)
+    found = _LightestLogicals(g, run)
     with run, suppress(OutOfTime):
         (_force_each if (g.weights < 0).any() else _close_in)(found, run)
     if not found.known:
@@ -61,7 +61,7 @@ def minimum_distance(
     return found.result()
 
 
-class _Logicals:
+class _LightestLogicals:
     """The lightest logicals so far, each checked against the whole hypergraph, and a lower bound."""
 
     def __init__(self, graph: Hypergraph, run: Run) -> None:
@@ -96,7 +96,7 @@ class _Logicals:
         )
 
 
-def _close_in(found: _Logicals, run: Run) -> None:
+def _close_in(found: _LightestLogicals, run: Run) -> None:
     """Takes turns between the halves whose bounds are still below the best weight."""
     views = halves(found.graph)
     proofs, bounds = [_prove(half, found, run) for half in views], [0.0] * len(views)
@@ -115,7 +115,7 @@ def _close_in(found: _Logicals, run: Run) -> None:
             return
 
 
-def _prove(views: list[View], found: _Logicals, run: Run) -> Iterator[float]:
+def _prove(views: list[View], found: _LightestLogicals, run: Run) -> Iterator[float]:
     """Rising bounds on the logicals of one half. It ends when none is lighter than the best so far."""
     for view in views:
         graph, least = view.graph, math.inf
@@ -150,7 +150,7 @@ def _prove(views: list[View], found: _Logicals, run: Run) -> Iterator[float]:
         yield bound
 
 
-def _guess(view: View, found: _Logicals, run: Run, stream: tuple[int, int]) -> None:
+def _guess(view: View, found: _LightestLogicals, run: Run, stream: tuple[int, int]) -> None:
     run.clock.load(_load_kernels)
     from hypersynth.search.distance._guesses import guess_logical
 
@@ -160,7 +160,7 @@ def _guess(view: View, found: _Logicals, run: Run, stream: tuple[int, int]) -> N
             found.add(view.edges[edges])
 
 
-def _eliminating(job: Callable[[], Any], graph: Hypergraph, found: _Logicals, run: Run) -> Any:
+def _eliminating(job: Callable[[], Any], graph: Hypergraph, found: _LightestLogicals, run: Run) -> Any:
     """Runs a step that cannot be interrupted. Once there is an answer, it may raise OutOfTime."""
     if not found.known:
         return job()
@@ -168,7 +168,7 @@ def _eliminating(job: Callable[[], Any], graph: Hypergraph, found: _Logicals, ru
     return abandonable(job, run.clock) if graph.num_vertices > _QUICK_VERTICES else job()
 
 
-def _force_each(found: _Logicals, run: Run) -> None:
+def _force_each(found: _LightestLogicals, run: Run) -> None:
     """With negative weights the lightest set need not be connected, so `solve` takes it case by case.
 
     It flips one of the observables. If there are none, it holds one of the negative hyperedges, or none.

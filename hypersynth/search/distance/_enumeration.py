@@ -19,7 +19,7 @@ _WORK = 4_000_000  # hyperedges looked at in one turn: some 50 ms
 _ROUNDING = 1e-12  # of the estimate of what is still to pay, so that rounding never cuts a branch
 
 
-class _Links(NamedTuple):
+class _Incidence(NamedTuple):
     weights: Array
     keys: Array  # of the classes; all zero if any cycle will do
     edge_start: Array  # with edge_vertex: the vertices of each hyperedge
@@ -50,7 +50,7 @@ def enumerate_logicals(graph: Hypergraph, best: Callable[[], float]) -> Iterator
     whole = unit is not None and graph.weights.sum() / unit < 2**53
     scale = unit if whole and unit else 1.0
     weights = np.rint(graph.weights / scale) if whole else np.array(graph.weights)
-    links, count, size = _links(graph, weights), graph.num_edges, graph.num_vertices
+    incidence, count, size = _incidence(graph, weights), graph.num_edges, graph.num_vertices
 
     def below(weight: float) -> float:
         return np.rint(weight / scale) - 1 if whole else math.nextafter(weight, -math.inf)
@@ -60,13 +60,13 @@ def enumerate_logicals(graph: Hypergraph, best: Callable[[], float]) -> Iterator
     while True:
         ceiling += math.ceil(step) if whole else step
         levels, chosen = np.zeros((count + 1, 2), np.int64), np.zeros(count + 1, np.int64)
-        levels[0] = size, links.vertex_start[size]
+        levels[0] = size, incidence.vertex_start[size]
         sums, barred, counts = np.zeros((count + 1, 2)), np.zeros(count, np.int64), np.zeros(2, np.int64)
         stack = _Stack(levels, sums, chosen, barred, np.arange(size), np.arange(size), counts)
         lightest, work = math.inf, 0
         while counts[0] >= 0:
             ceiling = min(ceiling, below(min(best(), lightest)))
-            length, steps = _grow(links, stack, ceiling, bool(graph.num_observables), budget)
+            length, steps = _grow(incidence, stack, ceiling, bool(graph.num_observables), budget)
             work, budget = work + steps, budget - steps
             if length:
                 found = np.sort(chosen[:length])
@@ -84,7 +84,7 @@ def enumerate_logicals(graph: Hypergraph, best: Callable[[], float]) -> Iterator
         step, last_work = 2 * step if work < 2 * last_work else max(step / 2, typical), work
 
 
-def _links(graph: Hypergraph, weights: Array) -> _Links:
+def _incidence(graph: Hypergraph, weights: Array) -> _Incidence:
     by_edge, by_vertex, keys = graph.incidence, graph.incidence.tocsr(), np.array(class_keys(graph))
     starts = np.flatnonzero(keys) if graph.num_observables else np.arange(graph.num_edges)
     sizes, share = np.diff(by_edge.indptr), np.full(graph.num_vertices, weights.max(initial=0))
@@ -92,7 +92,7 @@ def _links(graph: Hypergraph, weights: Array) -> _Links:
     vertex_start = np.r_[by_vertex.indptr, by_vertex.nnz + len(starts)]
     lists = by_edge.indptr, by_edge.indices, vertex_start, np.r_[by_vertex.indices, starts]
     edge_start, edge_vertex, vertex_start, vertex_edge = (each.astype(np.int64) for each in lists)
-    return _Links(weights, keys, edge_start, edge_vertex, vertex_start, vertex_edge, share)
+    return _Incidence(weights, keys, edge_start, edge_vertex, vertex_start, vertex_edge, share)
 
 
 @inline_kernel
@@ -107,14 +107,16 @@ def _toggle(vertices: Array, odd: Array, place: Array, count: int) -> int:
 
 
 @kernel
-def _grow(links: _Links, stack: _Stack, ceiling: float, must_flip: bool, budget: int) -> tuple[int, int]:
+def _grow(
+    incidence: _Incidence, stack: _Stack, ceiling: float, must_flip: bool, budget: int
+) -> tuple[int, int]:
     """Carries on a depth-first search for a logical of weight up to `ceiling`, for about `budget` steps.
 
     Returns the length of the logical that it left in `chosen`, or 0, and the steps taken. The depth is -1
     once all is tried. A hyperedge that was tried at one depth is barred from the later branches there, so
     that no set is met twice.
     """
-    weights, keys, edge_start, edge_vertex, vertex_start, vertex_edge, share = links
+    weights, keys, edge_start, edge_vertex, vertex_start, vertex_edge, share = incidence
     levels, sums, chosen, barred, odd, place, counts = stack
     depth, num_odd, work, length = counts[0], counts[1], 0, 0
     while depth >= 0 and work < budget and not length:
