@@ -30,8 +30,8 @@ class Annealer:
         # a move from waiting for the stores of its neighbour.
         order = np.lexsort((np.random.default_rng(0).random(len(sizes)), sizes))
         cycles = cycles[order[sizes[order] > 0]]
-        self._indptr = cycles.indptr
-        self._edges = cycles.indices.astype(np.int32)
+        self._indptr = cycles.indptr.astype(np.int64)
+        self._edges = cycles.indices.astype(np.uint32)
         scaled = weights[self._edges] / (np.abs(weights[self._edges]).max(initial=0.0) or 1.0)
         self._weights = scaled.astype(np.float32)
         self._halves = (np.add.reduceat(scaled, self._indptr[:-1]) / 2).astype(np.float32)
@@ -63,21 +63,15 @@ class Annealer:
 
         Cooling speeds up where it would not leave a share of the remaining time for synthesis.
         """
-        from hypersynth.runtime.jit._buffers import Ragged
-        from hypersynth.solvers._metropolis import NOISE_SHAPE, Replicas, sweep
+        from hypersynth.solvers._metropolis import NOISE_SHAPE, Moves, sweep
 
         words = np.where(start, np.uint32(2**32 - 1), np.uint32(0))
-        replicas = Replicas(
-            held=words.view(np.int32),
-            move_edges=Ragged(self._indptr, self._edges),
-            move_weights=Ragged(self._indptr, self._weights),
-            half_totals=self._halves,
-        )
+        moves = Moves(self._indptr, self._edges, self._weights, self._halves)
 
         def run(temperatures: NDArray[np.float32]) -> None:
             noise = rng.standard_exponential(NOISE_SHAPE, dtype=np.float32)
             state = rng.integers(2**63, 2**64, dtype=np.uint64)
-            sweep(replicas, temperatures, noise, state)
+            sweep(words, moves, temperatures, noise, state)
 
         per_call = max(_ENTRIES_PER_CALL // self.work_per_sweep, 1)
         spared = _SPARED_SHARE * clock.remaining() if clock.limited else 0.0

@@ -12,9 +12,8 @@ from hypersynth.generic.cuts._short_cycles import packing_bound, short_faces
 from hypersynth.generic.cuts._spin_synthesis import SpinSynthesis
 from hypersynth.generic.cuts._surface import Surface
 from hypersynth.runtime._clock import Clock
-from hypersynth.runtime.jit._buffers import Ragged
 from hypersynth.solvers._annealing import Annealer
-from hypersynth.solvers._metropolis import NOISE_SHAPE, Replicas, sweep
+from hypersynth.solvers._metropolis import NOISE_SHAPE, Moves, sweep
 from hypersynth.solvers._precision import common_unit, settle
 
 
@@ -43,13 +42,7 @@ def test_sweep_equals_a_plain_loop():
         draws, move = np.r_[noise[state >> 55], noise[(state >> 46) % 512]], edges[first:stop]
         held[move] ^= problem.weights[move] @ np.where(held[move], -1, 1) < temperature * draws
     weights, halves = np.float32(problem.weights[edges]), np.float32(problem.stars @ problem.weights / 2)
-    replicas = Replicas(
-        held=words.view(np.int32),
-        move_edges=Ragged(start, edges),
-        move_weights=Ragged(start, weights),
-        half_totals=halves,
-    )
-    sweep(replicas, temperatures, noise, np.uint64(12345))
+    sweep(words, Moves(start, edges, weights, halves), temperatures, noise, np.uint64(12345))
     assert np.array_equal((words[:, None] >> np.arange(32)) & 1, held)
 
 
