@@ -114,8 +114,8 @@ def branch(found: Incumbent, nodes: int, clock: Clock) -> None:
 
 def require_feasible(graph: Hypergraph, syndrome: Array, budget: Budget) -> None:
     """Raises InfeasibleError, which names the vertices at fault, unless there is a solution."""
-    from hypersynth.solvers._elimination import check_feasible
     from hypersynth.solvers._peeling import solve_system
+    from hypersynth.solvers.osd._feasibility import check_feasible
 
     with suppress(OutOfTime):  # peeling is far quicker, but cannot name the vertices
         if budget.is_large and solve_system(graph.incidence, syndrome, Clock()) is not None:

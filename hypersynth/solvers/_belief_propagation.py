@@ -1,86 +1,116 @@
-"""Scaled min-sum belief propagation, on 16 syndromes at once: one in each lane of a vector."""
+"""Scaled min-sum belief propagation, on `LANES` syndromes at once: one in each lane of a vector."""
 
-import numpy as np
+from typing import Annotated, Any
 
-from hypersynth.runtime.jit._kernel import kernel
+from scipy import sparse
+
+from hypersynth.core._batch import Array
+from hypersynth.runtime.jit._buffers import Floats, Ints, IntTable, RaggedInts, SolverVectors
+from hypersynth.runtime.jit._kernel import entry_point
+from hypersynth.runtime.jit._routine import inline
 from hypersynth.runtime.jit._simd import (
-    LANES,
     absolute,
     add,
     broadcast,
     less,
-    load,
     maximum,
     minimum,
     multiply,
     negate_where,
-    store,
     where,
 )
+from hypersynth.runtime.jit._struct import Record, Struct, UInt16, records_of
 
 CEILING = 1e15  # on priors and messages, so that their sums stay finite in float32
 
 
-def lane_array(rows: int) -> np.ndarray:
-    """An empty float32[rows, LANES] whose rows do not straddle cache lines."""
-    room = np.empty((rows + 1) * LANES, dtype=np.float32)
-    skip = -room.ctypes.data % (4 * LANES) // 4
-    return room[skip : skip + rows * LANES].reshape(rows, LANES)
+class MinSumMessage(Record):
+    """What a vertex last sent to a hyperedge, as two masks of lanes.
 
-
-@kernel
-def min_sum(
-    starts: np.ndarray,
-    edges: np.ndarray,
-    priors: np.ndarray,
-    schedule: np.ndarray,
-    scaling: float,
-    fired: np.ndarray,
-    beliefs: np.ndarray,
-    scores: np.ndarray,
-) -> None:
-    """Fills `scores` with each hyperedge's log odds of being absent, summed over the sweeps.
-
-    `starts`, `edges`: the hyperedges at each vertex, in CSR form. `priors`: float32[hyperedges].
-    `schedule`: [sweeps, vertices], the order of the updates. `fired`: uint16[vertices], a bit per lane.
-    `beliefs` (scratch) and `scores`: float32[hyperedges, LANES].
-
-    A vertex sends only two magnitudes, so a message is kept as two bits per lane: its sign, and which of
-    the two it has. That is a sixteenth of the memory of whole messages, and stays in the cache.
+    A vertex sends only two magnitudes, so two bits tell a message. That is a sixteenth of the memory of
+    whole messages, and stays in the cache.
     """
-    zero, ceiling, scale = broadcast(0.0), broadcast(CEILING), broadcast(scaling)
-    magnitudes = np.zeros((2 * len(fired), LANES), dtype=np.float32)
-    negative = np.zeros(len(edges), dtype=np.uint16)
-    gets_least = np.zeros(len(edges), dtype=np.uint16)
-    for edge in range(len(priors)):
-        store(beliefs, edge, broadcast(priors[edge]))
-        store(scores, edge, zero)
 
-    for sweep in range(len(schedule)):
-        for step in range(len(fired)):
-            vertex = schedule[sweep, step]
-            begin, end = np.uint64(starts[vertex]), np.uint64(starts[vertex + 1])
-            sent_least, sent_second = load(magnitudes, 2 * vertex), load(magnitudes, 2 * vertex + 1)
-            least, second, parity = ceiling, ceiling, fired[vertex]
-            for k in range(begin, end):
-                sent = negate_where(~negative[k], where(gets_least[k], sent_least, sent_second))
-                incoming = add(load(beliefs, edges[k]), sent)
-                store(beliefs, edges[k], incoming)
-                parity = np.uint16(parity ^ less(incoming, zero))
-                second = minimum(second, maximum(least, absolute(incoming)))
-                least = minimum(least, absolute(incoming))
+    is_negative: UInt16
+    is_least: UInt16
 
-            sent_least, sent_second = multiply(least, scale), multiply(second, scale)
-            store(magnitudes, 2 * vertex, sent_least)
-            store(magnitudes, 2 * vertex + 1, sent_second)
-            for k in range(begin, end):
-                edge = edges[k]
-                incoming = load(beliefs, edge)
-                sign, larger = parity ^ less(incoming, zero), less(least, absolute(incoming))
-                negative[k], gets_least[k] = sign, larger
-                store(
-                    beliefs, edge, add(incoming, negate_where(sign, where(larger, sent_least, sent_second)))
-                )
 
-        for edge in range(len(priors)):
-            store(scores, edge, add(load(scores, edge), load(beliefs, edge)))
+class MinSum(Struct):
+    """Priors, beliefs and scores are log odds that a hyperedge is absent."""
+
+    hyperedges: RaggedInts  # at each vertex
+    priors: Floats  # [hyperedges]
+    schedule: IntTable  # [sweeps, vertices]: the order of the updates
+    scaling: float  # of the messages
+    messages: Annotated[Any, records_of(MinSumMessage)]  # for each item of `hyperedges`
+    least_sent: SolverVectors  # [vertices]: the two magnitudes of the outgoing messages
+    second_sent: SolverVectors
+    beliefs: SolverVectors  # [hyperedges]
+    scores: SolverVectors  # [hyperedges]: the beliefs, summed over the sweeps
+
+
+def new_min_sum(incidence: sparse.csr_array, priors: Array, schedule: Array, scaling: float) -> MinSum:
+    """`incidence` is vertices x hyperedges."""
+    num_vertices, num_hyperedges = incidence.shape
+    return MinSum(
+        hyperedges=incidence,
+        priors=priors,
+        schedule=schedule,
+        scaling=scaling,
+        messages=incidence.nnz,
+        least_sent=num_vertices,
+        second_sent=num_vertices,
+        beliefs=num_hyperedges,
+        scores=num_hyperedges,
+    )
+
+
+@inline
+def _update_vertex(state: MinSum, vertex: int, fired_lanes: int) -> None:
+    """Takes a vertex's old messages out of its hyperedges' beliefs, and puts new ones in."""
+    beliefs = state.beliefs
+    hyperedges = state.hyperedges[vertex]
+    messages = state.messages[state.hyperedges.starts[vertex] :]
+    least_sent = state.least_sent[vertex]
+    second_sent = state.second_sent[vertex]
+    least = broadcast(CEILING)
+    second = broadcast(CEILING)
+    odd_lanes = fired_lanes
+    for place, hyperedge in enumerate(hyperedges):
+        message = messages[place]
+        magnitude = where(message.is_least, least_sent, second_sent)
+        incoming = add(beliefs[hyperedge], negate_where(~message.is_negative, magnitude))
+        beliefs[hyperedge] = incoming
+        odd_lanes ^= less(incoming, 0.0)
+        second = minimum(second, maximum(least, absolute(incoming)))
+        least = minimum(least, absolute(incoming))
+
+    least_sent = multiply(least, state.scaling)
+    second_sent = multiply(second, state.scaling)
+    state.least_sent[vertex] = least_sent
+    state.second_sent[vertex] = second_sent
+    for place, hyperedge in enumerate(hyperedges):
+        incoming = beliefs[hyperedge]
+        is_negative = odd_lanes ^ less(incoming, 0.0)
+        is_least = less(least, absolute(incoming))  # the hyperedge that sent the least gets the second
+        outgoing = negate_where(is_negative, where(is_least, least_sent, second_sent))
+        beliefs[hyperedge] = add(incoming, outgoing)
+        messages[place].is_negative = is_negative
+        messages[place].is_least = is_least
+
+
+@entry_point
+def run_min_sum(state: MinSum, fired_lanes: Ints) -> None:
+    """Fills `scores`, starting from the priors. `fired_lanes` has a mask of lanes for each vertex."""
+    zero = broadcast(0.0)
+    state.least_sent[:] = zero
+    state.second_sent[:] = zero
+    state.scores[:] = zero
+    for hyperedge, prior in enumerate(state.priors):
+        state.beliefs[hyperedge] = broadcast(prior)
+
+    for sweep in range(len(state.schedule)):
+        for vertex in state.schedule[sweep]:
+            _update_vertex(state, vertex, fired_lanes[vertex])
+        for hyperedge in range(len(state.priors)):
+            state.scores[hyperedge] = add(state.scores[hyperedge], state.beliefs[hyperedge])

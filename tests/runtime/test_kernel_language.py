@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 import pytest
 
-from hypersynth.runtime.jit._bits import flip_bit, set_bits
+from hypersynth.runtime.jit._bits import flip_bit, set_bits, xor_words
 from hypersynth.runtime.jit._buffers import Bools, Ints, IntTable, Ragged, RaggedInts, Vectors, Words
 from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._simd import WIDTH, Vector
@@ -117,6 +117,15 @@ def test_set_bits_lists_what_was_flipped(positions):
     for position in positions:
         flip_bit(words, position)
     assert listed_bits(words, np.zeros(9, np.int32)).tolist() == positions + [p for p in positions if p < 64]
+
+
+@pytest.mark.parametrize("length", [0, 3, 4, 11])
+def test_xor_words_changes_just_its_target(length):
+    target, source = np.random.default_rng(0).integers(2**63, size=(2, 16))
+    expected = target.copy()
+    expected[1 : 1 + length] ^= source[:length]
+    xor_words(target[1 : 1 + length], source[:length])
+    assert np.array_equal(target, expected)
 
 
 @routine

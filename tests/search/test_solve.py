@@ -130,7 +130,7 @@ def test_a_limit_too_short_for_elimination_still_recovers_a_light_error(monkeypa
     edges = [rng.choice(20_000, 3, replace=False).tolist() for _ in range(40_000)]
     g, planted = Hypergraph.from_edges(edges, vertices=range(20_000)), rng.choice(40_000, 1000, replace=False)
     _loading.load_belief_and_moves()
-    monkeypatch.delattr(_belief, "search")  # the elimination that would take seconds
+    monkeypatch.delattr(_belief, "_solve_lanes")  # the elimination that would take seconds
     result = solve(g, g.syndrome(planted), time_limit=0.1)
     assert g.syndrome(result.edges) == g.syndrome(planted) and result.weight <= 1000
 

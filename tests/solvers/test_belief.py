@@ -10,9 +10,8 @@ from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.solvers import _belief
 from hypersynth.solvers._belief import BeliefMember, belief_members
-from hypersynth.solvers._belief_propagation import CEILING, lane_array, min_sum
-from hypersynth.solvers._belief_search import _sort
-from hypersynth.solvers._elimination import check_feasible, parity_constraints
+from hypersynth.solvers._belief_propagation import CEILING, new_min_sum, run_min_sum
+from hypersynth.solvers.osd._feasibility import check_feasible, parity_constraints
 
 WEIGHTS = {
     "positive": lambda rng, n: rng.uniform(0.5, 8, n),
@@ -60,21 +59,14 @@ def test_min_sum_agrees_with_the_plain_version_in_every_lane():
     matrix, syndromes = rng.random((9, 30)) < 0.35, rng.random((16, 9)) < 0.4
     priors = rng.uniform(0.5, 5, 30).astype(np.float32)
     schedule = np.array([rng.permutation(9) for _ in range(4)], np.int32)
-    csr, scores = sparse.csr_array(matrix), lane_array(30)
-    fired = ((1 << np.arange(16)) @ syndromes).astype(np.uint16)
-    arrays = csr.indptr.astype(np.int64), csr.indices.astype(np.uint32)
-    min_sum(*arrays, priors, schedule, 0.6, fired, lane_array(30), scores)
+    state = new_min_sum(sparse.csr_array(matrix), priors, schedule, 0.6)
+    for batch in (~syndromes, syndromes):  # nothing of the first run may reach the second
+        run_min_sum(state, ((1 << np.arange(16)) @ batch).astype(np.int32))
+    scores = state.scores
     for lane, syndrome in enumerate(syndromes):
         assert scores[:, lane] == pytest.approx(
             slow_min_sum(matrix, priors, schedule, 0.6, syndrome), abs=1e-3
         )
-
-
-def test_radix_sort_agrees_with_numpy():
-    keys = np.random.default_rng(0).integers(-999, 999, 500).astype(np.float32) / 8
-    items = np.arange(500, dtype=np.uint32)
-    _sort(keys.copy(), items, 20, 500)
-    assert items.tolist() == [*range(20), *(20 + np.argsort(keys[20:], kind="stable"))]
 
 
 @pytest.mark.parametrize("weights", WEIGHTS)
@@ -100,7 +92,7 @@ def test_feasibility_agrees_with_enumeration():
     for _ in range(40):
         graph = random_graph(rng, 6, rng.integers(0, 8), "signed")
         reachable = {tuple(s) for s in syndromes_of(graph, all_masks(graph.num_edges))}
-        constraints = parity_constraints(graph).toarray()
+        constraints = parity_constraints(graph.incidence).toarray()
         assert {tuple(s) for s in all_masks(6) if not np.any(constraints @ s % 2)} == reachable
         for syndrome in [s for s in all_masks(6) if tuple(s) not in reachable][:2]:
             refused += 1
@@ -137,7 +129,7 @@ def test_narrow_windows_widen_and_change_no_answer(monkeypatch):
     graph = random_graph(rng, 700, 1500, density=0.004)
     syndromes = feasible(graph, rng, 3)
     wide = BeliefMember(graph)(syndromes).toarray()
-    monkeypatch.setattr(_belief, "FIRST_WIDTH", 1)
+    monkeypatch.setattr(_belief, "FIRST_WINDOW_WORDS", 1)
     assert np.array_equal(BeliefMember(graph)(syndromes).toarray(), wide)
     assert np.array_equal(syndromes_of(graph, wide), syndromes)
 
@@ -147,7 +139,7 @@ def test_a_long_chain_keeps_its_narrow_windows():
     graph = Hypergraph.from_edges([(v, v + 1, v + 2) for v in range(length)] + [(v,) for v in range(length)])
     member, syndromes = BeliefMember(graph), feasible(graph, rng, 2, 0.02)
     assert np.array_equal(syndromes_of(graph, member(syndromes).toarray()), syndromes)
-    assert member._problem.width == _belief.FIRST_WIDTH
+    assert member._problem.window_words == _belief.FIRST_WINDOW_WORDS
 
 
 def test_sparse_errors_of_a_random_code_are_recovered():

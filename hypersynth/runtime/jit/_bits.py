@@ -13,6 +13,7 @@ from hypersynth.runtime.jit._routine import inline
 from hypersynth.runtime.jit._simd import intrinsic
 
 _WORD = ir.IntType(64)
+_BLOCK_WORDS = 4
 
 
 @inline
@@ -25,10 +26,28 @@ def flip_bit(words: Words, position: int) -> None:
     words[position >> 6] ^= 1 << (position & 63)
 
 
+@intrinsic
+def _xor_block(_: Any, target: Any, source: Any) -> Any:
+    """`target ^= source` as one vector, for buffers of `_BLOCK_WORDS`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.VectorType(_WORD, _BLOCK_WORDS).as_pointer()
+        into, other = (builder.bitcast(builder.extract_value(each, 0), kind) for each in arguments)
+        builder.store(builder.xor(builder.load(into, align=8), builder.load(other, align=8)), into, align=8)
+        return context.get_dummy_value()
+
+    return types.none(target, source), emit
+
+
 @inline
 def xor_words(target: Words, source: Words) -> None:
     """`target ^= source`, for two buffers of one length that do not overlap."""
-    for index in range(len(source)):
+    start = 0
+    while start + _BLOCK_WORDS <= len(source):  # LLVM does not vectorise the loops of kernels on structs
+        stop = start + _BLOCK_WORDS
+        _xor_block(target[start:stop], source[start:stop])
+        start = stop
+    for index in range(start, len(source)):
         target[index] ^= source[index]
 
 

@@ -8,7 +8,7 @@ from hypersynth.core._hypergraph import Hypergraph, edge_vertices
 from hypersynth.runtime.jit._simd import LANES
 from hypersynth.search._classes import with_parities
 from hypersynth.solvers._belief import BeliefMember
-from hypersynth.solvers._elimination import parity_constraints
+from hypersynth.solvers.osd._feasibility import parity_constraints
 
 # On a circuit of the [[144,12,12]] code, these gave weight 12 or less 20 times as often as the defaults.
 _SETTINGS = {"scaling": 1.0, "sweeps": 10}
@@ -16,11 +16,11 @@ _SETTINGS = {"scaling": 1.0, "sweeps": 10}
 
 def has_logical(graph: Hypergraph) -> bool:
     """Whether some cycle flips an observable; without observables, whether there is a cycle."""
-    dependent = parity_constraints(graph).shape[0]
+    dependent = parity_constraints(graph.incidence).shape[0]
     if not graph.num_observables:
         return graph.num_vertices - dependent < graph.num_edges
     extended = with_parities(graph, graph.observable_matrix)
-    return parity_constraints(extended).shape[0] < dependent + graph.num_observables
+    return parity_constraints(extended.incidence).shape[0] < dependent + graph.num_observables
 
 
 def guess_logical(graph: Hypergraph, rng: np.random.Generator) -> Array | None:

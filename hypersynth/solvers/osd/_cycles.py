@@ -39,6 +39,7 @@ class CycleList(Struct):
     hyperedges: Ints  # of each candidate
     num_candidates: MutableInt
     candidate_of_pivot: Ints  # [vertices], for the pivots that hyperedges have taken
+    key_of_pivot: Words  # their keys, one lookup nearer
     members: Ints  # the candidates in each cycle, one cycle after another
     starts: Ints  # of each cycle in `members`
     max_members: int  # once all cycles together have more, the list is full
@@ -55,6 +56,7 @@ def new_cycle_list(num_vertices: int, hyperedge_keys: Array, max_cycles: int, ma
         hyperedge_keys=hyperedge_keys.view(np.int64),
         hyperedges=min(num_vertices + max_cycles, len(hyperedge_keys)),
         candidate_of_pivot=num_vertices,
+        key_of_pivot=num_vertices,
         members=np.empty(max_members + longest_cycle, np.int32),
         starts=max_cycles + 1,
         max_members=max_members,
@@ -89,9 +91,9 @@ def _list_cycle(cycles: CycleList, tableau: Tableau, hyperedge: int) -> None:
         if tableau.column[word] & tableau.boundary[word]:
             return
         for bit in set_bits(tableau.column[word]):
-            candidate = cycles.candidate_of_pivot[64 * word + bit]
-            class_key ^= cycles.hyperedge_keys[cycles.hyperedges[candidate]]
-            cycles.members[end] = candidate
+            pivot = 64 * word + bit
+            class_key ^= cycles.key_of_pivot[pivot]
+            cycles.members[end] = cycles.candidate_of_pivot[pivot]
             end += 1
     cycles.members[end] = _add_candidate(cycles, hyperedge)
     cycles.class_keys[cycles.count] = class_key
@@ -135,5 +137,6 @@ def eliminate_in_order(
             if not add_to_basis(tableau, hyperedge, pivot):
                 return EliminationStatus.WINDOW_TOO_NARROW
             cycles.candidate_of_pivot[pivot] = _add_candidate(cycles, hyperedge)
+            cycles.key_of_pivot[pivot] = cycles.hyperedge_keys[hyperedge]
         elif has_room:
             _list_cycle(cycles, tableau, hyperedge)

@@ -23,6 +23,14 @@ from hypersynth.runtime.jit._simd import (
 )
 from hypersynth.runtime.jit._struct import Struct
 from hypersynth.solvers.osd._cycles import CycleList, members_of
+from hypersynth.solvers.osd._queue import (
+    BeliefQueue,
+    BeliefScale,
+    clear_queue,
+    enqueue,
+    new_queue,
+    pop_likeliest,
+)
 from hypersynth.solvers.osd._tableau import Tableau
 
 _MAX_PASSES = 16  # a descent takes two or three; the bound only stops rounding errors from cycling
@@ -31,8 +39,9 @@ _MAX_PASSES = 16  # a descent takes two or three; the bound only stops rounding 
 class DescentRule(NamedTuple):
     min_saving: float  # a cycle that saves less is not flipped
     trial_passes: int  # the most passes over the cycles after a logical cycle is flipped
-    # Falling shares of the largest saving. For each in turn, the cycles that save as much go before the rest.
-    saving_shares: tuple[float, ...] = ()
+    # Two ways to let large savings go first. Without them, cycles go in the order of the list.
+    saving_levels: int = 0  # the repair's savings are sorted into so many levels below the largest
+    trial_shares: tuple[float, ...] = ()  # lanes cannot sort, so early passes ask these shares of the largest
 
 
 class Descent(Struct):
@@ -40,12 +49,13 @@ class Descent(Struct):
 
     min_saving: float
     trial_passes: int
-    saving_shares: Doubles
+    trial_shares: Doubles
     costs: Doubles  # [candidates]: what flipping each would add to the solution's weight
     in_repair: Bools  # [candidates]
     in_complementary_repair: Bools  # [candidates]
     cycle_costs: Floats  # [cycles]: what flipping each would add, as of the last pass
     saving_cycles: Ints  # those of the last pass that save weight
+    saving_queue: BeliefQueue  # the same, by their share of the largest saving
     trial_cycles: Ints  # the logical cycles that begin the trials
     trial_costs: SolverVectors  # [candidates]: `costs` in each trial
     trial_flips: Ints  # [candidates]: the mask of the trials that differ from the solution there
@@ -56,12 +66,15 @@ def new_descent(cycles: CycleList, rule: DescentRule) -> Descent:
     max_candidates = len(cycles.hyperedges)
     max_cycles = len(cycles.class_keys)
     return Descent(
-        **rule._asdict(),
+        min_saving=rule.min_saving,
+        trial_passes=rule.trial_passes,
+        trial_shares=rule.trial_shares,
         costs=max_candidates,
         in_repair=max_candidates,
         in_complementary_repair=max_candidates,
         cycle_costs=max_cycles,
         saving_cycles=max_cycles,
+        saving_queue=new_queue(max_cycles, BeliefScale(-1, 0, rule.saving_levels)),
         trial_cycles=max_cycles,
         trial_costs=max_candidates,
         trial_flips=max_candidates,
@@ -103,6 +116,24 @@ def _list_saving_cycles(descent: Descent, cycles: CycleList) -> Ints:
 
 
 @routine
+def _flip_saving_cycles(descent: Descent, cycles: CycleList, saving: Ints) -> None:
+    """Flips the cycle that saves most, and then each of the others that still saves weight."""
+    cycle_costs = descent.cycle_costs
+    best = saving[0]
+    for cycle in saving:
+        if cycle_costs[cycle] < cycle_costs[best]:
+            best = cycle
+    _flip_if_saving(descent, members_of(cycles, best))
+
+    queue = descent.saving_queue
+    clear_queue(queue)
+    for place in range(len(saving) - 1, -1, -1):
+        enqueue(queue, saving[place], cycle_costs[saving[place]] / abs(cycle_costs[best]))
+    for _ in saving:
+        _flip_if_saving(descent, members_of(cycles, pop_likeliest(queue)))
+
+
+@routine
 def find_repair(descent: Descent, tableau: Tableau, cycles: CycleList) -> None:
     """Fills `in_repair` with a light set of candidates that has the tableau's syndrome.
 
@@ -114,22 +145,11 @@ def find_repair(descent: Descent, tableau: Tableau, cycles: CycleList) -> None:
         for bit in set_bits(tableau.syndrome[word] & ~tableau.boundary[word]):
             _flip(descent, cycles.candidate_of_pivot[64 * word + bit])
 
-    cycle_costs = descent.cycle_costs
     for _ in range(_MAX_PASSES):
         saving = _list_saving_cycles(descent, cycles)
         if len(saving) == 0:
             break
-        best = saving[0]
-        for cycle in saving:
-            if cycle_costs[cycle] < cycle_costs[best]:
-                best = cycle
-        _flip_if_saving(descent, members_of(cycles, best))
-        for share in descent.saving_shares:
-            for cycle in saving:
-                if cycle_costs[cycle] < share * cycle_costs[best]:
-                    _flip_if_saving(descent, members_of(cycles, cycle))
-        for cycle in saving:
-            _flip_if_saving(descent, members_of(cycles, cycle))
+        _flip_saving_cycles(descent, cycles, saving)
 
 
 @routine
@@ -180,9 +200,9 @@ def _trial_pass(descent: Descent, cycles: CycleList, limit: SolverVector) -> Sol
 @routine
 def _descend_in_trials(descent: Descent, cycles: CycleList) -> None:
     limit = broadcast(-descent.min_saving)
-    if len(descent.saving_shares):
+    if len(descent.trial_shares):
         lowest = _trial_pass(descent, cycles, broadcast(-math.inf))  # which only measures
-        for share in descent.saving_shares:
+        for share in descent.trial_shares:
             if not less(lowest, limit):
                 return
             lowest = _trial_pass(descent, cycles, minimum(multiply(lowest, share), limit))
