@@ -99,3 +99,12 @@ def test_no_folder_holds_more_than_fifteen_modules():
 def test_importing_the_core_loads_no_heavy_library():
     code = "import sys, hypersynth; print(*{'stim', 'numba', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
+
+
+def test_no_class_name_means_two_things():
+    modules = {}
+    for module, path in PATHS.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ClassDef):
+                modules.setdefault(node.name.lstrip("_"), []).append(module)
+    assert {name: places for name, places in modules.items() if len(places) > 1} == {}

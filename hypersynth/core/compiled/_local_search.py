@@ -52,7 +52,10 @@ def new_local_search(tables: HyperedgeTables) -> LocalSearch:
 
 @routine
 def descend(moves: LocalSearch, pool: Pool, slot: int, groups: CycleGroups) -> None:
-    """Applies swaps to a class's solution until none lowers its weight. Leaves the others in `groups`."""
+    """Applies swaps to a class's solution while any lowers its weight, for at most `_MAX_PASSES` passes.
+
+    Leaves the other swaps in `groups`, or none if it has run out of passes.
+    """
     for _ in range(_MAX_PASSES):
         changes = _choose_swaps(moves, pool.weights, edges_of(pool, slot), groups)
         if len(changes) == 0:

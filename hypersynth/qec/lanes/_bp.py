@@ -57,6 +57,8 @@ def sweep(beliefs: Beliefs, syndrome: Ints, half: int, number: int, damping: flo
     detectors = closed_detectors_in_scope(beliefs.scope, half)
     first = detectors.start
     last = detectors.stop - 1
+    if number == 0:
+        damping = 0.0
     for forward in detectors:
         detector = last - (forward - first) if number & 1 else forward
         _update_detector(beliefs, detector, syndrome[detector], number > 0, damping)

@@ -4,7 +4,7 @@
 - A *half* is a set of detectors that BP sweeps together, such as a CSS circuit's X or Z detectors. The halves
   that carry observables are *active* and come first. All other detectors form one *passive* half.
 - A *layer* is a slice in time, and no error reaches past the next one. A short experiment is one layer.
-  A *block* is a run of layers that no error joins to the others.
+  A *patch* is a run of layers that no error joins to the others.
 - A *Tanner edge* links a detector to a component that fires it.
 
 Detectors and components are sorted by half and then by layer. Hyperedges start with those that are one
@@ -53,8 +53,8 @@ class DecodingGraph(Struct):
     component_start: IntTable
 
     # By layer
-    block_start: Ints
-    block_stop: Ints
+    patch_start: Ints
+    patch_stop: Ints
 
     # By detector
     model_detector: Ints  # its number in the model

@@ -44,7 +44,8 @@ def decide(
 ) -> Mask:
     """Writes a half's `solution`, residual syndrome and costs. Returns the lanes that have a residual.
 
-    `solution` has a mask for each component. It is left empty outside `lanes`.
+    `solution` has a mask for each component. It is left empty outside `lanes`. `decision.held` is
+    overwritten.
     """
     scope = decision.scope
     count = 0
@@ -73,7 +74,7 @@ def decide(
 
 @routine
 def held_components(decision: HardDecision, solution: Ints, halves: range) -> Ints:
-    """The components in scope that any lane's solution holds. The list is valid until the next call here."""
+    """The components in scope that any lane's solution holds. Valid until this or `decide` runs."""
     count = 0
     for half in halves:
         for component in components_in_scope(decision.scope, half):

@@ -64,6 +64,5 @@ def solve_half(decoder: LaneDecoder, osd: LaneOsd | None, half: int, solution: I
     if not unexplained:
         return lanes
     if osd is not None:
-        failed = repair_by_osd(osd, half, solution, unexplained)
-        return lanes & ~failed
+        return lanes & ~unexplained | repair_by_osd(osd, half, solution, unexplained)
     return repair_by_paths(decoder.repair, decoder.decision, half, solution, lanes)

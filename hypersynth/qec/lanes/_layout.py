@@ -49,7 +49,7 @@ class _DetectorOrder(NamedTuple):
     model_detector: Array
     half: Array  # these three are in the new order
     layer: Array
-    block: Array
+    patch: Array
 
     def starts(self, detectors: Array) -> Array:
         """[half, layer]: where each begins among these sorted detectors. See `DecodingGraph`."""
@@ -82,8 +82,8 @@ def lay_out(halves: Halves, depth: Array, window: WindowLayers | None, one_layer
     first_layer_in_model[model_hyperedge] = first_layer
     core_layers = window.core_layers if window else order.num_layers
     closed_layers = order.num_layers - (core_layers < order.num_layers)
-    block_of_layer = np.zeros(order.num_layers, int)
-    block_of_layer[order.layer] = order.block
+    patch_of_layer = np.zeros(order.num_layers, int)
+    patch_of_layer[order.layer] = order.patch
     tanner = detectors[:num_components].T.tocsr()
     entry_cell = (
         row_of_entries(components) * order.num_halves + order.half[first_detector[components.indices]]
@@ -100,8 +100,8 @@ def lay_out(halves: Halves, depth: Array, window: WindowLayers | None, one_layer
         core_layers=core_layers,
         detector_start=order.starts(np.arange(model.num_detectors)),
         component_start=order.starts(first_detector[:num_components]),
-        block_start=np.searchsorted(block_of_layer, block_of_layer),
-        block_stop=np.searchsorted(block_of_layer, block_of_layer, side="right"),
+        patch_start=np.searchsorted(patch_of_layer, patch_of_layer),
+        patch_stop=np.searchsorted(patch_of_layer, patch_of_layer, side="right"),
         model_detector=order.model_detector,
         from_model=detector_from_model,
         layer=order.layer,
@@ -136,18 +136,18 @@ def _order_detectors(
     hypergraph = halves.model.graph
     touched = edge_vertices(hypergraph)
     visible = np.flatnonzero(np.diff(touched.indptr))
-    block = _blocks(touched)
+    patch = _patches(touched)
     if window:
         layer = window.layer
     elif one_layer:
-        layer = np.zeros(len(block), int)
+        layer = np.zeros(len(patch), int)
     else:
-        layer = _layers(touched[visible], block)
+        layer = _layers(touched[visible], patch)
 
     is_component = halves.components.diagonal()[visible].astype(bool)
     flipping = visible[is_component & (class_keys(hypergraph)[visible] != 0)]
     with_observables = np.unique(halves.subgraph[touched.indices[touched.indptr[flipping]]])
-    half, num_active = _assign_halves(halves.subgraph, block, with_observables)
+    half, num_active = _assign_halves(halves.subgraph, patch, with_observables)
     order = np.lexsort((depth, layer, half))
     return _DetectorOrder(
         num_halves=max(num_active, int(half.max(initial=0)) + 1),
@@ -156,52 +156,52 @@ def _order_detectors(
         model_detector=order,
         half=half[order],
         layer=layer[order],
-        block=np.zeros_like(order) if window or one_layer else block[order],
+        patch=np.zeros_like(order) if window or one_layer else patch[order],
     )
 
 
-def _blocks(touched: Batch) -> Array:
+def _patches(touched: Batch) -> Array:
     """Labels the detectors by the connected components of the whole hypergraph."""
     first = touched.indices[touched.indptr[row_of_entries(touched)]]
     links = sparse.coo_array((np.ones(len(first)), (first, touched.indices)), shape=(touched.shape[1],) * 2)
     return np.asarray(connected_components(links, directed=False)[1])
 
 
-def _layers(touched: Batch, block: Array) -> Array:
-    """Blocks follow each other. A long one is cut in the order of its detectors, which is usually time."""
-    place = np.argsort(np.argsort(block, kind="stable"))
+def _layers(touched: Batch, patch: Array) -> Array:
+    """Patches follow each other. A long one is cut in the order of its detectors, which is usually time."""
+    place = np.argsort(np.argsort(patch, kind="stable"))
     places = place[touched.indices]
     # No error that starts at or before place p has a detector at `reach[p]` or later.
-    reach = np.arange(1, len(block) + 1)
+    reach = np.arange(1, len(patch) + 1)
     np.maximum.at(reach, places[touched.indptr[:-1]], places[touched.indptr[1:] - 1] + 1)
     reach = np.maximum.accumulate(reach)
 
-    starts_layer = np.zeros(len(block), bool)
-    block_start = offsets(np.bincount(block))
-    starts_layer[block_start[1:-1]] = True
-    for long in np.flatnonzero(np.diff(block_start) >= _FEWEST_LAYERS * _THINNEST_LAYER):
-        cuts = [int(block_start[long]) + _THINNEST_LAYER]
-        while cuts[-1] < block_start[long + 1]:
+    starts_layer = np.zeros(len(patch), bool)
+    patch_start = offsets(np.bincount(patch))
+    starts_layer[patch_start[1:-1]] = True
+    for long in np.flatnonzero(np.diff(patch_start) >= _FEWEST_LAYERS * _THINNEST_LAYER):
+        cuts = [int(patch_start[long]) + _THINNEST_LAYER]
+        while cuts[-1] < patch_start[long + 1]:
             cuts.append(max(int(reach[cuts[-1] - 1]), cuts[-1] + _THINNEST_LAYER))
         starts_layer[cuts[:-1]] = len(cuts) >= _FEWEST_LAYERS
     return np.cumsum(starts_layer)[place]
 
 
-def _assign_halves(subgraph: Array, block: Array, with_observables: Array) -> tuple[Array, int]:
+def _assign_halves(subgraph: Array, patch: Array, with_observables: Array) -> tuple[Array, int]:
     """Each detector's half, and how many are active. A model without observables is one active half.
 
-    In each block, the subgraphs with observables take the active halves in order of size.
+    In each patch, the subgraphs with observables take the active halves in order of size.
     """
     if not len(with_observables):
         return np.zeros(len(subgraph), int), 1
     sizes = np.bincount(subgraph)
-    block_of = np.zeros(len(sizes), int)
-    block_of[subgraph] = block
-    active = with_observables[np.lexsort((-sizes[with_observables], block_of[with_observables]))]
-    rank_in_block = np.arange(len(active)) - run_leaders(block_of[active])
-    num_active = min(int(rank_in_block.max()) + 1, _MOST_ACTIVE)
+    patch_of = np.zeros(len(sizes), int)
+    patch_of[subgraph] = patch
+    active = with_observables[np.lexsort((-sizes[with_observables], patch_of[with_observables]))]
+    rank_in_patch = np.arange(len(active)) - run_leaders(patch_of[active])
+    num_active = min(int(rank_in_patch.max()) + 1, _MOST_ACTIVE)
     half = np.full(len(sizes), num_active)
-    half[active] = np.minimum(rank_in_block, num_active - 1)
+    half[active] = np.minimum(rank_in_patch, num_active - 1)
     return half[subgraph], num_active
 
 

@@ -39,7 +39,8 @@ def shortest_logical_path(
     """Each lane's least sum of `cost` across an operator, within the scope and below `high_layer`.
 
     Sweeps go forward and back in turn. A path that turns back more often than there are sweeps is missed,
-    so the result is an upper bound. It is at least NO_PATH where no path was found.
+    so the result is an upper bound. It is at least NO_PATH where no path was found. The distances stay in
+    `search`, for `trace_logical_path`.
     """
     logicals = search.logicals
     search.logical = logical

@@ -62,12 +62,12 @@ def _incidence(graph: DecodingGraph) -> Batch:
 
 @routine
 def repair_by_osd(osd: LaneOsd, half: int, solution: Ints, lanes: Mask) -> Mask:
-    """Repairs a half's hard decision in these lanes, with the least work. Returns those where it cannot."""
-    failed = NO_LANES
+    """Repairs a half's hard decision in these lanes, with least work. Returns those where that worked."""
+    solved = NO_LANES
     for lane in set_bits(lanes):
         is_solved, _ = decode_by_osd(osd, half, lane, solution, cycles=0, tries=0)
-        failed |= (not is_solved) << lane
-    return failed
+        solved |= is_solved << lane
+    return solved
 
 
 @routine

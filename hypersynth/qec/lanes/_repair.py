@@ -54,7 +54,8 @@ def repair_by_paths(
 ) -> Mask:
     """Empties a half's residual syndrome. Returns those of `lanes` where `solution` then explains it all.
 
-    Each residual detector in turn is joined to the nearest other one, open detector or boundary.
+    Each residual detector in turn is joined to the nearest other one, open detector or boundary. In an
+    active half, the path's cost is added to `repair.cost_by_layer`, which the caller clears.
     """
     graph = repair.scope.graph
     residual = decision.residual

@@ -36,11 +36,16 @@ class Schedule(Struct):
 
 
 def schedule_of(exchanges: tuple[Exchange, ...], graph: DecodingGraph) -> Schedule:
-    """Active halves inform each other too, so at the start all but the first are swept as passive."""
+    """The visits of each exchange in turn.
+
+    Active halves inform each other too. So that half 0 has evidence from all others before its first sweep,
+    the first exchange treats all others as passive.
+    """
     steps = []
     for number, exchange in enumerate(exchanges):
-        informers = range(graph.num_active if number else 1, graph.num_halves)
-        steps += [(half, exchange.passive_sweeps, exchange.damping) for half in informers]
+        first_passive = graph.num_active if number else 1
+        passive_halves = range(first_passive, graph.num_halves)
+        steps += [(half, exchange.passive_sweeps, exchange.damping) for half in passive_halves]
         steps += [(half, exchange.active_sweeps, exchange.damping) for half in range(graph.num_active)]
     half, sweeps, damping = map(np.array, zip(*steps, strict=True))
 
@@ -66,6 +71,6 @@ def propagate(beliefs: Beliefs, reweighter: Reweighter, syndrome: Ints, schedule
         if visit.reweight_before:
             reweight(reweighter, beliefs, visit.half, has_messages=visit.first_sweep > 0)
         for number in range(visit.first_sweep, visit.first_sweep + visit.sweeps):
-            sweep(beliefs, syndrome, visit.half, number, visit.damping if number else 0.0)
+            sweep(beliefs, syndrome, visit.half, number, visit.damping)
         if visit.take_evidence_after:
             take_evidence(reweighter, beliefs, visit.half)

@@ -29,7 +29,7 @@ from hypersynth.runtime.jit._struct import Struct
 from hypersynth.solvers._matching import Joins
 
 
-class _Links(Struct):
+class _EdgesByNode(Struct):
     """By node: its edges to later nodes. The boundary is the last node."""
 
     far_node: RaggedInts
@@ -80,7 +80,7 @@ class MatchingGraph:
         self._edges = edges
 
         starts = offsets(np.bincount(ends[edges, 0], minlength=self.num_nodes))
-        self._links = _Links(far_node=Ragged(starts, ends[edges, 1]), edge=Ragged(starts, edges))
+        self._links = _EdgesByNode(far_node=Ragged(starts, ends[edges, 1]), edge=Ragged(starts, edges))
         self._join_tables = join_tables(split.components)
         self._weights = weights.astype(np.float32)
 
@@ -174,7 +174,7 @@ class Matcher:
 
 
 @entry_point
-def _join_matchings(matchings: _Matchings, links: _Links, joiner: Joiner, weights: Floats) -> None:
+def _join_matchings(matchings: _Matchings, links: _EdgesByNode, joiner: Joiner, weights: Floats) -> None:
     """Writes each row's solution: hyperedges that are made of just its matched edges."""
     for row in range(len(matchings.starts) - 1):
         hyperedges = join_components(joiner, weights, _matched_edges(matchings, links, row))
@@ -184,7 +184,7 @@ def _join_matchings(matchings: _Matchings, links: _Links, joiner: Joiner, weight
 
 
 @routine
-def _matched_edges(matchings: _Matchings, links: _Links, row: int) -> Ints:
+def _matched_edges(matchings: _Matchings, links: _EdgesByNode, row: int) -> Ints:
     """The edges that a row uses an odd number of times."""
     first = matchings.starts[row]
     edges = matchings.edges[: matchings.starts[row + 1] - first]
@@ -200,7 +200,7 @@ def _matched_edges(matchings: _Matchings, links: _Links, row: int) -> Ints:
 
 
 @inline
-def _edge_between(links: _Links, one: int, other: int) -> int:
+def _edge_between(links: _EdgesByNode, one: int, other: int) -> int:
     boundary = len(links.edge)
     one = boundary if one < 0 else one
     other = boundary if other < 0 else other

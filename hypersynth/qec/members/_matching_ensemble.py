@@ -23,7 +23,7 @@ def perturbed_matchers(graph: MatchingGraph, size: int, seed: int) -> list[Match
 
 class MatchingEnsemble:
     def __init__(self, split: EdgeSplit, size: int, seed: int) -> None:
-        self._model, self._members = split.model, perturbed_matchers(MatchingGraph(split), size, seed)
+        self._members = perturbed_matchers(MatchingGraph(split), size, seed)
         self.description = f"{size} perturbed correlated matchers"
 
     def solve(self, number: int, syndromes: Array) -> Batch:

@@ -22,13 +22,11 @@ _LATER_SWEEP = 2  # the number of a sweep that keeps the messages, and runs forw
 
 
 class MemberSettings(Struct):
-    """The fields are described in `Effort`."""
-
     schedule: Schedule
-    path_sweeps: int
-    completion_sweeps: int
-    osd_cycles: int
-    osd_tries: int
+    path_sweeps: int  # of the search for a logical path
+    completion_sweeps: int  # of each other half, once the hard one is solved
+    osd_cycles: int  # how many ordered statistics list
+    osd_tries: int  # logical cycles from which they look for a complementary solution
 
 
 @routine
@@ -38,7 +36,7 @@ def run_members(
     """Solves the half of a logical operator for `decoder.syndrome`, with this draw of the noise.
 
     Returns the lanes that have a solution in `decoder.solution`, and those with one in
-    `decoder.complementary`.
+    `decoder.complementary`. Where no logical path is found, the latter is a copy of the former.
     """
     decoder.reweighter.is_noisy = True
     decoder.reweighter.noise_offset = _NOISE_STRIDE * draw

@@ -40,7 +40,7 @@ _FIRMEST = 60.0  # beliefs are clipped to this, within the range of `rough_odds`
 
 
 class Pass(Struct):
-    """`PassSettings`, made for one model. The fields that it shares with that class are described there."""
+    """`PassSettings`, made for one model."""
 
     schedule: Schedule
     is_last: bool
@@ -48,11 +48,11 @@ class Pass(Struct):
     gap_threshold: Floats  # by logical operator: a smaller gap is hard
     searched_layers: int  # logical paths in later layers are the next window's concern
     margin: int  # layers that a hard region has on either side of its path
-    path_sweeps: int
-    repair_penalty: float
-    firmness: float
-    osd_cycles: int
-    osd_tries: int
+    path_sweeps: int  # of each search for a logical path
+    repair_penalty: float  # the share of the cost of nearby repairs that is taken off a gap
+    least_firmness: float  # of converged beliefs that need no ordered statistics
+    osd_cycles: int  # how many those list
+    osd_tries: int  # logical cycles from which they look for a complementary solution
 
 
 @entry_point
@@ -139,8 +139,8 @@ def _estimate_gaps(
     A long shot can be hard in several places, so the last pass blocks a hard path's layers and searches
     again. Returns the lanes of the hard shots, and whether it has blocked any costs.
     """
-    block = _block_of(decoder, logical)
-    repair_cost = _worst_repair_cost(decoder.repair.cost_by_layer, block, settings.searched_layers)
+    patch = _patch_of(decoder, logical)
+    repair_cost = _worst_repair_cost(decoder.repair.cost_by_layer, patch, settings.searched_layers)
     penalty = minimum(repair_cost * splat(settings.repair_penalty), _MOST_REPAIR_PENALTY)
     for shot in shots:
         set_estimate(chunk, shot, logical, math.inf, GapKind.COMPLEMENTARY)
@@ -159,9 +159,9 @@ def _estimate_gaps(
             _lower_estimate(chunk, shots[lane], logical, gaps[lane])
         if not settings.is_last:
             break
-        if block.stop - block.start == 1:
+        if patch.stop - patch.start == 1:
             for lane in set_bits(hard):
-                add_hard_region(regions, shots[lane], block, logical, gaps[lane])
+                add_hard_region(regions, shots[lane], patch, logical, gaps[lane])
             break
         for lane in set_bits(hard):
             gap = _locate_path(settings, decoder, regions, shots[lane], lane, costs[lane])
@@ -172,21 +172,21 @@ def _estimate_gaps(
 
 
 @inline
-def _block_of(decoder: LaneDecoder, logical: int) -> range:
+def _patch_of(decoder: LaneDecoder, logical: int) -> range:
     """The layers that an operator's paths can lie in."""
     logicals = decoder.logicals
     layer = logicals.layer[logicals.operators[logical].first_node + 1]
-    return range(decoder.graph.block_start[layer], decoder.graph.block_stop[layer])
+    return range(decoder.graph.patch_start[layer], decoder.graph.patch_stop[layer])
 
 
 @inline
-def _worst_repair_cost(cost_by_layer: Vectors, block: range, searched_layers: int) -> Vector:
+def _worst_repair_cost(cost_by_layer: Vectors, patch: range, searched_layers: int) -> Vector:
     """The most that the repairs of a few layers in a row have cost."""
     nearby = splat(0.0)
     worst = splat(0.0)
-    for layer in range(block.start, min(block.stop, searched_layers)):
+    for layer in range(patch.start, min(patch.stop, searched_layers)):
         change = cost_by_layer[layer]
-        if layer - _NEARBY_LAYERS >= block.start:
+        if layer - _NEARBY_LAYERS >= patch.start:
             change -= cost_by_layer[layer - _NEARBY_LAYERS]
         nearby += change
         worst = maximum(nearby, worst)
@@ -212,6 +212,7 @@ def _locate_path(
     layers = _layers_of(graph, trace_logical_path(decoder.paths, decoder.decision.cost, lane))
     half = decoder.logicals.operators[logical].half
     around = _widened(graph, layers, 1)
+    # Components are filed under their first layer, so those of the layer before can reach into the path's.
     for component in range(
         graph.component_start[half, around.start], graph.component_start[half, layers.stop]
     ):
@@ -241,9 +242,9 @@ def _layers_of(graph: DecodingGraph, path: Ints) -> range:
 
 @inline
 def _widened(graph: DecodingGraph, layers: range, margin: int) -> range:
-    """With a margin on either side, as far as the closed layers of their block reach."""
-    low = max(layers.start - margin, graph.block_start[layers.start])
-    high = min(layers.stop + margin, min(graph.block_stop[layers.start], graph.closed_layers))
+    """With a margin on either side, as far as the closed layers of their patch reach."""
+    low = max(layers.start - margin, graph.patch_start[layers.start])
+    high = min(layers.stop + margin, min(graph.patch_stop[layers.start], graph.closed_layers))
     return range(low, high)
 
 
@@ -271,7 +272,7 @@ def _finish_by_osd(
         posterior = decoder.beliefs.posterior
         unexplained = decide(decoder.decision, posterior, decoder.syndrome, half, decoder.solution, lanes)
         firmness = _firmness(decoder.beliefs, half, settings.searched_layers)
-        unsure = unexplained | (less(firmness, settings.firmness) & lanes)
+        unsure = unexplained | (less(firmness, settings.least_firmness) & lanes)
         hard |= unsure
         for lane in set_bits(lanes):
             if not (settings.is_last and has_bit(unsure, lane)):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, stack
-from hypersynth.core.compiled._synthesiser import Decision
+from hypersynth.core.compiled._synthesiser import Ranking
 from hypersynth.qec.lanes._layout import WindowLayers, lay_out
 from hypersynth.qec.lanes._logicals import logicals_of_graphs, logicals_of_halves
 from hypersynth.qec.lanes._osd import parity_hashes
@@ -25,7 +25,7 @@ from hypersynth.qec.pipeline._corrections import (
 from hypersynth.qec.pipeline._ensemble import decode_hard_regions
 from hypersynth.qec.pipeline._hard_regions import sort_hard_regions
 from hypersynth.qec.pipeline._passes import run_pass
-from hypersynth.qec.pipeline._plan import lightest_by_osd, longest_block, make_plan, solved_halves
+from hypersynth.qec.pipeline._plan import lightest_by_osd, longest_patch, make_plan, solved_halves
 from hypersynth.qec.pipeline._predecoder import NO_SHOT, predecode
 from hypersynth.qec.pipeline._settings import Effort
 from hypersynth.qec.pipeline._soft_output import Calibration, add_estimated_risks
@@ -65,7 +65,7 @@ class Pipeline:
         effort: Effort,
         *,
         seed: int = 0,
-        decision: Decision = Decision.DEGENERACY,
+        decision: Ranking = Ranking.DEGENERACY,
         outside_members: int = 0,
         window: WindowLayers | None = None,
         one_layer: bool = False,
@@ -87,7 +87,7 @@ class Pipeline:
             self.logicals = logicals_of_halves(self.layout, model)
             self.graph.parity_hash = parity_hashes(self.graph)
         # Each hard region of a shot blocks at least one layer for its operator.
-        self._regions_per_shot = len(self.logicals.operators) * longest_block(self.graph)
+        self._regions_per_shot = len(self.logicals.operators) * longest_patch(self.graph)
         self.capacity = self._capacity(effort, outside_members)
 
         if graphs:

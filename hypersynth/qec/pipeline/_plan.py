@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.core.compiled._synthesiser import Decision
+from hypersynth.core.compiled._synthesiser import Ranking
 from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
 from hypersynth.qec.lanes._logicals import Logicals
 from hypersynth.qec.lanes._osd import MOST_CYCLES
@@ -31,7 +31,7 @@ class Plan(NamedTuple):
 
 def make_plan(
     effort: Effort,
-    decision: Decision,
+    decision: Ranking,
     graph: DecodingGraph,
     logicals: Logicals,
     lightest: Array,
@@ -58,8 +58,8 @@ def solved_halves(graph: DecodingGraph) -> int:
     return graph.num_halves if graph.core_layers < graph.num_layers else graph.num_active
 
 
-def longest_block(graph: DecodingGraph) -> int:
-    return int((graph.block_stop - graph.block_start).max())
+def longest_patch(graph: DecodingGraph) -> int:
+    return int((graph.patch_stop - graph.patch_start).max())
 
 
 def _osd_cycles(effort: Effort, graph: DecodingGraph) -> int:
@@ -80,8 +80,8 @@ def _make_pass(
         thresholds[:] = -inf
     elif not graph.hyperedges.class_key.any():  # there are no gaps, so whatever needs a repair is hard
         thresholds[:] = inf
-    # A hard region that is only some of a block takes the passive half outside it as given.
-    has_partial_regions = is_last and longest_block(graph) > 1
+    # A hard region that is only some of a patch takes the passive half outside it as given.
+    has_partial_regions = is_last and longest_patch(graph) > 1
     return Pass(
         schedule=schedule_of(settings.exchanges, graph),
         is_last=is_last,
@@ -91,17 +91,17 @@ def _make_pass(
         margin=effort.margin,
         path_sweeps=settings.path_sweeps,
         repair_penalty=settings.repair_penalty,
-        firmness=settings.least_firmness(lightest, observables),
+        least_firmness=settings.least_firmness(lightest, observables),
         osd_cycles=_osd_cycles(effort, graph),
         osd_tries=effort.osd_tries,
     )
 
 
-def _make_ensemble(effort: Effort, decision: Decision, graph: DecodingGraph) -> EnsembleSettings:
+def _make_ensemble(effort: Effort, decision: Ranking, graph: DecodingGraph) -> EnsembleSettings:
     decisive_gaps = []
     for members in range(WIDTH, effort.members + WIDTH, WIDTH):
         steps = min(members // _MEMBERS_PER_GAP, len(effort.decisive_gaps))
-        may_stop = steps > 0 and decision != Decision.BEST_MEMBER
+        may_stop = steps > 0 and decision != Ranking.BEST_MEMBER
         decisive_gaps.append(effort.decisive_gaps[steps - 1] if may_stop else inf)
     member = MemberSettings(
         schedule=schedule_of(effort.member_exchanges, graph),
@@ -135,7 +135,7 @@ def lightest_by_osd(work: Workspace) -> Array:
         margin=0,
         path_sweeps=0,
         repair_penalty=0.0,
-        firmness=inf,
+        least_firmness=inf,
         osd_cycles=MOST_CYCLES,
         osd_tries=32,
     )

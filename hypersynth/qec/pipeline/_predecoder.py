@@ -1,8 +1,8 @@
-"""Shots with so few events that pairing each with a neighbour is provably enough.
+"""Shots with so few events that pairing each with a neighbour is enough.
 
 If a solution weighs W and the lightest logical error L, every solution of another class is heavier by at
 least L - 2 W. Events in the passive half make active edges cheaper, so each takes `event_weight` off that as
-well. A shot is predecoded if no more than `budget` is taken off.
+well, which is an estimate and no bound. A shot is predecoded if no more than `budget` is taken off.
 """
 
 import math
@@ -40,8 +40,9 @@ class Pairing(Struct):
 def predecode(
     predecoder: Predecoder, pairing: Pairing, chunk: ShotChunk, priors: LanePriors, count: int
 ) -> tuple[int, int]:
-    """Solves what it can of the first `count` shots, and writes the others to the chunk's queue.
+    """Writes a solution and gap estimates for each of the first `count` shots, or else queues it.
 
+    A queued shot's row may hold part of a solution, which the first pass replaces.
     Returns how many it has queued, and the first shot that no set of errors explains, or NO_SHOT.
     """
     operators = predecoder.logicals.operators
