@@ -1,5 +1,7 @@
 """Metropolis sweeps of 32 replicas at once, one to each bit of a word and lane of two vector registers."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hypersynth.core._batch import Array
@@ -7,41 +9,55 @@ from hypersynth.runtime.jit._kernel import kernel
 from hypersynth.runtime.jit._simd import LANES, add, broadcast, less, load, multiply, where
 
 _NOISE_BITS = 9  # 512 rows of noise fill the first-level cache
-NOISE_SHAPE = (1 << _NOISE_BITS, LANES)
+_NOISE_ROWS = 1 << _NOISE_BITS
+NOISE_SHAPE = (_NOISE_ROWS, LANES)
+
+# Knuth's linear congruential generator, whose high bits are the random ones.
+_MULTIPLIER = np.uint64(6364136223846793005)
+_INCREMENT = np.uint64(1442695040888963407)
+
+
+class Moves(NamedTuple):
+    """Move i toggles the hyperedges `edges[starts[i]:starts[i + 1]]`.
+
+    These are plain arrays since a kernel on a struct is not unrolled, which cost 14% on moves of 40 edges.
+    """
+
+    starts: Array  # int64[moves + 1]
+    edges: Array  # uint32[entries]
+    weights: Array  # float32[entries]: of those hyperedges
+    half_totals: Array  # float32[moves]: half the sum of a move's weights
 
 
 @kernel
-def sweep(
-    words: Array,
-    start: Array,
-    edges: Array,
-    weights: Array,
-    halves: Array,
-    noise: Array,
-    temperatures: Array,
-    state: np.uint64,
-) -> None:
-    """Offers every move to every replica, once for each temperature.
+def sweep(held: Array, moves: Moves, temperatures: Array, noise: Array, random_state: np.uint64) -> None:
+    """Offers every move to every replica, once for each of the float32 `temperatures`. Changes only `held`.
 
-    Bit r of the uint32 words[e] says whether replica r holds hyperedge e. Move i toggles
-    edges[start[i]:start[i + 1]], whose weights stand beside them and sum to 2 * halves[i]. It is taken when
-    it costs less than the temperature times an exponential variate, from a random row of `noise`.
+    Bit r of the uint32 `held[e]` says whether replica r holds hyperedge e. A move is accepted if it costs
+    less than the temperature times an exponential variate. `noise` is float32[NOISE_SHAPE] of those.
+    The `low` vector is for replicas 0 to 15 and the `high` one for the rest, and each draws its own row.
     """
+    starts, edges, weights, half_totals = moves
     for temperature in temperatures:
-        scale = broadcast(temperature * np.float32(0.5))
-        for move in range(len(halves)):
-            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            rows = np.int64(state >> np.uint64(64 - 2 * _NOISE_BITS))
-            low = multiply(scale, load(noise, rows >> _NOISE_BITS))
-            high = multiply(scale, load(noise, rows & ((1 << _NOISE_BITS) - 1)))
-            first, stop = np.uint64(start[move]), np.uint64(start[move + 1])
+        half_temperature = broadcast(temperature * np.float32(0.5))
+        for move in range(len(half_totals)):
+            random_state = random_state * _MULTIPLIER + _INCREMENT
+            draw = np.int64(random_state >> np.uint64(64 - 2 * _NOISE_BITS))
+            low_slack = multiply(half_temperature, load(noise, draw >> _NOISE_BITS))
+            high_slack = multiply(half_temperature, load(noise, draw & (_NOISE_ROWS - 1)))
+
+            # Half a move's cost is half its total less what the replica holds, so that joins the slack.
+            first = np.uint64(starts[move])  # unsigned, to spare numba's test for a negative index
+            stop = np.uint64(starts[move + 1])
             for entry in range(first, stop):
-                word, weight = words[edges[entry]], broadcast(weights[entry])
-                low = where(np.uint16(word), add(low, weight), low)
-                high = where(np.uint16(word >> LANES), add(high, weight), high)
-            half = broadcast(halves[move])
-            taken = np.uint32(less(half, low) | (less(half, high) << LANES))
+                holders = held[edges[entry]]
+                weight = broadcast(weights[entry])
+                low_slack = where(np.uint16(holders), add(low_slack, weight), low_slack)
+                high_slack = where(np.uint16(holders >> LANES), add(high_slack, weight), high_slack)
+            half_total = broadcast(half_totals[move])
+            accepting = np.uint32(less(half_total, low_slack) | (less(half_total, high_slack) << LANES))
+
             toggled = first
             while toggled < stop:  # a `for` would be vectorised into scatters, which are slower on few edges
-                words[edges[toggled]] ^= taken
+                held[edges[toggled]] ^= accepting
                 toggled += np.uint64(1)

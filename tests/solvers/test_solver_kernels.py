@@ -13,7 +13,7 @@ from hypersynth.generic.cuts._spin_synthesis import SpinSynthesis
 from hypersynth.generic.cuts._surface import Surface
 from hypersynth.runtime._clock import Clock
 from hypersynth.solvers._annealing import Annealer
-from hypersynth.solvers._metropolis import NOISE_SHAPE, sweep
+from hypersynth.solvers._metropolis import NOISE_SHAPE, Moves, sweep
 from hypersynth.solvers._precision import common_unit, settle
 
 
@@ -42,7 +42,7 @@ def test_sweep_equals_a_plain_loop():
         draws, move = np.r_[noise[state >> 55], noise[(state >> 46) % 512]], edges[first:stop]
         held[move] ^= problem.weights[move] @ np.where(held[move], -1, 1) < temperature * draws
     weights, halves = np.float32(problem.weights[edges]), np.float32(problem.stars @ problem.weights / 2)
-    sweep(words, start, edges, weights, halves, noise, temperatures, np.uint64(12345))
+    sweep(words, Moves(start, edges, weights, halves), temperatures, noise, np.uint64(12345))
     assert np.array_equal((words[:, None] >> np.arange(32)) & 1, held)
 
 
