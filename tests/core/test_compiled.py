@@ -13,7 +13,12 @@ from hypersynth.core.compiled._hyperedges import NO_EDGE, hyperedge_tables
 from hypersynth.core.compiled._local_search import descend
 from hypersynth.core.compiled._pool import add_member, clear_pool, edges_of
 from hypersynth.core.compiled._swaps import SwapFinder, find_swaps
-from hypersynth.core.compiled._synthesiser import Ranking, logical_difference, new_synthesiser, rank_classes
+from hypersynth.core.compiled._synthesiser import (
+    ClassRanking,
+    logical_difference,
+    new_synthesiser,
+    rank_classes,
+)
 from hypersynth.runtime.jit._routine import routine
 
 
@@ -96,7 +101,7 @@ def test_the_sum_over_near_cycles_is_exact_where_they_do_not_meet(seed):
     weights = rng.uniform(1, 1.5, 9)
     graph = Hypergraph.from_edges(ends, weights=weights)
     synthesiser = synthesiser_of(graph, [[0, 3, 4, 5], [0, 6, 7, 8]])
-    slot, _ = rank_classes(synthesiser, Ranking.DEGENERACY, synthesiser.pool.first_member, 0, 0.0)
+    slot, _ = rank_classes(synthesiser, ClassRanking.DEGENERACY, synthesiser.pool.first_member, 0, 0.0)
     total = sum(np.exp(-weights[a + b].sum()) for a, b in product([[0], [1, 2]], [[3, 4, 5], [6, 7, 8]]))
     assert synthesiser.pool.slots["log_probability"][slot] == pytest.approx(np.log(total), abs=1e-4)
 
@@ -164,7 +169,7 @@ def count_swaps(finder: SwapFinder, first: int, second: int) -> int:
     return len(find_swaps(finder, first, second))
 
 
-@pytest.mark.parametrize(("decision", "weight"), [(Ranking.BEST_MEMBER, 9), (Ranking.SYNTHESIS, 6)])
+@pytest.mark.parametrize(("decision", "weight"), [(ClassRanking.BEST_MEMBER, 9), (ClassRanking.SYNTHESIS, 6)])
 def test_synthesis_takes_the_better_half_of_each_member(decision, weight):
     """Halves of hexagons are too long for local moves."""
     graph = Hypergraph.from_edges(ring(0, 6) + ring(6, 6), weights=np.repeat([1, 2, 2, 1], 3))
@@ -173,7 +178,9 @@ def test_synthesis_takes_the_better_half_of_each_member(decision, weight):
     assert (synthesiser.pool.slots["weight"][slot], gap) == (weight, np.inf)
 
 
-@pytest.mark.parametrize(("decision", "edges"), [(Ranking.BEST_MEMBER, [0, 1]), (Ranking.SYNTHESIS, [2, 3])])
+@pytest.mark.parametrize(
+    ("decision", "edges"), [(ClassRanking.BEST_MEMBER, [0, 1]), (ClassRanking.SYNTHESIS, [2, 3])]
+)
 def test_local_moves_find_what_no_member_has(decision, edges):
     synthesiser = synthesiser_of(Hypergraph.from_edges(ring(0, 4), weights=[2, 2, 1, 1]), [[0, 1]])
     assert edges_in(synthesiser.pool, rank(synthesiser, decision)[0]) == edges
@@ -187,15 +194,15 @@ def test_the_memo_is_neither_read_nor_written_while_it_is_off():
         pool.weights[2:] = weight
         clear_pool(pool)
         add_member(pool, np.array([0, 1], np.int32))
-        assert edges_in(pool, rank(synthesiser, Ranking.SYNTHESIS)[0]) == edges
+        assert edges_in(pool, rank(synthesiser, ClassRanking.SYNTHESIS)[0]) == edges
 
 
 @pytest.mark.parametrize(
     ("decision", "favour", "class_key", "gap"),
     [
-        (Ranking.SYNTHESIS, 0.0, 1, 0.5),
-        (Ranking.DEGENERACY, 0.0, 0, np.log(3) - 0.5),
-        (Ranking.DEGENERACY, 2.0, 1, 2.5 - np.log(3)),
+        (ClassRanking.SYNTHESIS, 0.0, 1, 0.5),
+        (ClassRanking.DEGENERACY, 0.0, 0, np.log(3) - 0.5),
+        (ClassRanking.DEGENERACY, 2.0, 1, 2.5 - np.log(3)),
     ],
 )
 def test_three_heavier_solutions_outweigh_one_lighter(decision, favour, class_key, gap):

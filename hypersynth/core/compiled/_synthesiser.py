@@ -25,7 +25,7 @@ _MAX_GROUPS = 1 << 14  # of near cycles in one sum; further ones are left out of
 _SWEEPS = 5  # of belief propagation in that sum
 
 
-class Ranking(IntEnum):
+class ClassRanking(IntEnum):
     """What a class is judged by."""
 
     BEST_MEMBER = 0  # the weight of its lightest member
@@ -56,7 +56,7 @@ def new_synthesiser(tables: HyperedgeTables, weights: np.ndarray, classes: int, 
 
 @routine
 def rank_classes(
-    synthesiser: Synthesiser, decision: Ranking, first_new: int, favoured_key: int, favour: float
+    synthesiser: Synthesiser, decision: ClassRanking, first_new: int, favoured_key: int, favour: float
 ) -> tuple[int, float]:
     """Takes in the members from slot `first_new` on, and sets each class's `log_probability`.
 
@@ -64,7 +64,7 @@ def rank_classes(
     likeliest class, and its gap: the log odds against the next, which are infinite if there is none.
     """
     pool = synthesiser.pool
-    if decision == Ranking.BEST_MEMBER:
+    if decision == ClassRanking.BEST_MEMBER:
         for member in range(first_new, pool.used):
             keep_if_lighter(pool, member)
         for solution in pool.slots[: pool.classes]:
@@ -99,7 +99,9 @@ def _share_improvements(synthesiser: Synthesiser) -> None:
 
 
 @inline
-def _score_classes(synthesiser: Synthesiser, decision: Ranking, favoured_key: int, favour: float) -> None:
+def _score_classes(
+    synthesiser: Synthesiser, decision: ClassRanking, favoured_key: int, favour: float
+) -> None:
     pool = synthesiser.pool
     groups = synthesiser.groups
     hopeless = _least_weight(pool) + _HOPELESS_GAP
@@ -108,7 +110,7 @@ def _score_classes(synthesiser: Synthesiser, decision: Ranking, favoured_key: in
         is_contender = solution.weight < hopeless
         if is_contender:
             descend(synthesiser.moves, pool, slot, groups)
-        if is_contender and decision == Ranking.DEGENERACY:
+        if is_contender and decision == ClassRanking.DEGENERACY:
             add_member_cycles(synthesiser.member_cycles, groups, synthesiser.difference, pool, slot)
             solution.log_probability = bethe_log_sum(groups, solution.size, solution.weight, _SWEEPS)
             if solution.class_key == favoured_key:

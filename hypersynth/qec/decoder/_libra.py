@@ -7,7 +7,7 @@ from threading import Lock
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, stack
-from hypersynth.core.compiled._synthesiser import Ranking
+from hypersynth.core.compiled._synthesiser import ClassRanking
 from hypersynth.qec.decoder._presets import Options, Preset
 from hypersynth.qec.decoder._tracing import trace_shot
 from hypersynth.qec.lanes._layout import WindowLayers
@@ -64,7 +64,7 @@ class Libra:
             graphs,
             replace(effort, members=members),
             seed=options.seed,
-            decision=Ranking[options.decision.upper()],
+            decision=ClassRanking[options.decision.upper()],
             outside_members=self._outside_count,
             window=window,
             one_layer=bool(options.members),

@@ -3,7 +3,7 @@
 import math
 
 from hypersynth.core.compiled._pool import Pool, add_member, clear_pool, edges_of
-from hypersynth.core.compiled._synthesiser import Ranking, Synthesiser, logical_difference, rank_classes
+from hypersynth.core.compiled._synthesiser import ClassRanking, Synthesiser, logical_difference, rank_classes
 from hypersynth.qec.lanes._graph import DecodingGraph
 from hypersynth.qec.lanes._hard_decision import held_components
 from hypersynth.qec.lanes._lane_decoder import LaneDecoder
@@ -29,7 +29,7 @@ class EnsembleSettings(Struct):
     member: MemberSettings
     members: int
     decisive_gaps: Doubles  # one for each vector of members
-    decision: Ranking
+    decision: ClassRanking
     pass_trust: float
     confidence: float
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, stack
-from hypersynth.core.compiled._synthesiser import Ranking
+from hypersynth.core.compiled._synthesiser import ClassRanking
 from hypersynth.qec.lanes._layout import WindowLayers, lay_out
 from hypersynth.qec.lanes._logicals import logicals_of_graphs, logicals_of_halves
 from hypersynth.qec.lanes._osd import parity_hashes
@@ -65,7 +65,7 @@ class Pipeline:
         effort: Effort,
         *,
         seed: int = 0,
-        decision: Ranking = Ranking.DEGENERACY,
+        decision: ClassRanking = ClassRanking.DEGENERACY,
         outside_members: int = 0,
         window: WindowLayers | None = None,
         one_layer: bool = False,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.core.compiled._synthesiser import Ranking
+from hypersynth.core.compiled._synthesiser import ClassRanking
 from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
 from hypersynth.qec.lanes._logicals import Logicals
 from hypersynth.qec.lanes._osd import MOST_CYCLES
@@ -31,7 +31,7 @@ class Plan(NamedTuple):
 
 def make_plan(
     effort: Effort,
-    decision: Ranking,
+    decision: ClassRanking,
     graph: DecodingGraph,
     logicals: Logicals,
     lightest: Array,
@@ -97,11 +97,11 @@ def _make_pass(
     )
 
 
-def _make_ensemble(effort: Effort, decision: Ranking, graph: DecodingGraph) -> EnsembleSettings:
+def _make_ensemble(effort: Effort, decision: ClassRanking, graph: DecodingGraph) -> EnsembleSettings:
     decisive_gaps = []
     for members in range(WIDTH, effort.members + WIDTH, WIDTH):
         steps = min(members // _MEMBERS_PER_GAP, len(effort.decisive_gaps))
-        may_stop = steps > 0 and decision != Ranking.BEST_MEMBER
+        may_stop = steps > 0 and decision != ClassRanking.BEST_MEMBER
         decisive_gaps.append(effort.decisive_gaps[steps - 1] if may_stop else inf)
     member = MemberSettings(
         schedule=schedule_of(effort.member_exchanges, graph),
