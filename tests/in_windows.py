@@ -3,12 +3,12 @@
 from unittest.mock import patch
 
 from hypersynth.qec import LibraDecoder
-from hypersynth.qec.decoder import _windows
+from hypersynth.qec.decoder import _window_plan
 
 
 def no_room():
     """While this holds, every model counts as too large to decode whole."""
-    return patch.object(_windows, "_MOST_BYTES_WHOLE", 0)
+    return patch.object(_window_plan, "_MOST_BYTES_WHOLE", 0)
 
 
 def in_windows(dem, **options):

@@ -17,7 +17,8 @@ from hypersynth.qec.decoder._explanation import Explanation, explain
 from hypersynth.qec.decoder._presets import DECISIONS, Options, preset_named
 from hypersynth.qec.decoder._priors import OwnPriors, as_priors, rows_of
 from hypersynth.qec.decoder._whole_shots import WholeShots
-from hypersynth.qec.decoder._windows import Windowed, plan_windows
+from hypersynth.qec.decoder._window_plan import plan_windows
+from hypersynth.qec.decoder._windows import Windowed
 from hypersynth.qec.members._verdict import UnexplainedError, Verdict, impossible_shot, soft_output
 from hypersynth.qec.model._dem import dem_from_matrices, load_dem
 from hypersynth.qec.model._mechanisms import Mechanisms

@@ -7,12 +7,13 @@ memory experiment they are its rounds. An error belongs to the layer of its firs
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
+from itertools import islice
 
 import numpy as np
 import stim
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from hypersynth.core._batch import Array, from_ragged
+from hypersynth.core._batch import Array, from_ragged, row_of_entries
 from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.model._dem import MOST_DETECTORS_HELD, MOST_ERRORS_HELD
 from hypersynth.qec.model._mechanisms import Mechanisms
@@ -71,6 +72,17 @@ class _Block:
                 stops.append(repeat.offset + repeat.count * body.shift + body.low)
         return (period, min(stops)) if period else (0, 0)
 
+    def first_flips(self, never: int) -> Array:
+        """For each observable, the first detector of the first error that may flip it, or else `never`."""
+        observables = self.errors.observables
+        error = row_of_entries(observables)
+        is_uncertain = (self.errors.probability[error] > 0) & (self.errors.probability[error] < 1)
+        places = np.full(observables.shape[1], never)
+        np.minimum.at(places, observables.indices[is_uncertain], self.first[error[is_uncertain]])
+        for repeat in self.repeats:
+            places = np.minimum(places, repeat.offset + repeat.body.first_flips(never))
+        return places
+
     def unseen_errors(self, times: int) -> Iterator[Mechanisms]:
         """Errors with no detector, each with the chance that it happens an odd number of times."""
         bias = (1 - 2 * self.unseen.probability) ** float(times)
@@ -127,6 +139,7 @@ class Layer:
         # Those that stay inside come first, so that a window's last layer is a prefix.
         self.model = model = Model(errors[np.lexsort((errors.names(), last, first, last >= size))])
         self.errors = Mechanisms(model.probability, edge_vertices(model.graph), model.flips, model.source)
+        self.num_errors = len(self.errors)
         self.inner = int(np.count_nonzero(self.errors.extent()[1] < size))
         self.structure = _digest(np.array([size]), self.errors.names())
         # Stim's loops and their flattened forms round probabilities differently.
@@ -188,6 +201,15 @@ class Timeline:
             )
         return Mechanisms.join([errors.shifted(piece.offset, width, piece.source) for errors, piece in parts])
 
+    def within(self, start: int, stop: int) -> Mechanisms:
+        """Those of `between` whose other detectors are in the range too."""
+        errors = self.between(start, stop)
+        return errors[np.flatnonzero(errors.extent()[1] < stop - start)].shifted(0, stop - start)
+
+    def first_flips(self) -> Array:
+        """For each observable, where an error first may flip it, or `num_detectors` if none does."""
+        return self._root.first_flips(self.num_detectors)
+
     def first_cut(self) -> int:
         """Where the first layer ends: where the second is then thinnest, as it is between rounds."""
         least = self.between(0, _THINNEST).detectors.shape[1]
@@ -223,3 +245,36 @@ class Timeline:
             yield layer
             start += size
             size = min(max(layer.reach - size, _THINNEST), self.num_detectors - start)
+
+
+class LayerQueue:
+    """The layers from detector `start` on, where one must begin. It holds only those that were looked at."""
+
+    def __init__(self, timeline: Timeline, start: int = 0) -> None:
+        self._unread = timeline.layers()
+        self._read: list[Layer] = []
+        self.start = 0
+        self.errors_before = 0  # in the layers that are gone
+        while self.start < start:
+            layer = next(self._unread)
+            self.start += layer.size
+            self.errors_before += layer.num_errors
+
+    def first(self, count: int) -> list[Layer]:
+        """Fewer, at the model's end."""
+        self._read += islice(self._unread, max(count - len(self._read), 0))
+        return self._read[:count]
+
+    def after(self, count: int) -> Iterator[Layer]:
+        """All but the first `count`."""
+        self.first(count)
+        yield from self._read[count:]
+        for layer in self._unread:
+            self._read.append(layer)
+            yield layer
+
+    def drop(self, count: int) -> None:
+        for layer in self.first(count):
+            self.start += layer.size
+            self.errors_before += layer.num_errors
+        del self._read[:count]

@@ -24,6 +24,7 @@ from hypersynth.qec.pipeline._corrections import (
 )
 from hypersynth.qec.pipeline._ensemble import decode_hard_regions
 from hypersynth.qec.pipeline._hard_regions import sort_hard_regions
+from hypersynth.qec.pipeline._open_end import find_chain_costs
 from hypersynth.qec.pipeline._passes import run_pass
 from hypersynth.qec.pipeline._plan import lightest_by_osd, longest_patch, make_plan, solved_halves
 from hypersynth.qec.pipeline._predecoder import NO_SHOT, predecode
@@ -47,6 +48,7 @@ class Answers(NamedTuple):
     risk: Array | None
     solutions: Batch | None
     carried: Array | None  # of a window: its packed events, less those that its core explains in later layers
+    chain_cost: Array | None  # of a window: the cheapest chain of errors from its core to its open end
 
 
 class Pipeline:
@@ -76,7 +78,7 @@ class Pipeline:
         self.layout = lay_out(halves, depths(graphs, model.num_detectors), window, one_layer or not graphs)
         self.graph = self.layout.graph
         self._is_graphlike = bool(graphs)
-        self.fits_calibration = window is None
+        self.fits_calibration = self.graph.core_layers == self.graph.num_layers
         self._seed = seed
         self._noise = _member_noise(effort, seed)
         self._no_risk = no_risk(1, model.num_observables)
@@ -97,6 +99,7 @@ class Pipeline:
             work = self.borrow()
             lightest = lightest_by_osd(work)
             self._idle.append(work)
+        self.lightest: Array = lightest  # by operator: the weight of its lightest logical error
         self.effort = effort.suited(lightest.min(), model.density)
         self.plan = make_plan(
             self.effort, decision, self.graph, self.logicals, lightest, model.num_observables
@@ -154,9 +157,12 @@ class Pipeline:
                 self.run_ensemble(work, start, stop)
             ensemble_gap[hard_shots] = risk[hard_shots, GAP]
         if soft:
-            add_estimated_risks(chunk, self.logicals, self._calibration, count)
+            add_estimated_risks(chunk, self.logicals, self.calibration, count)
         carried = None
+        chain_cost = None
         if self.graph.core_layers < self.graph.num_layers:
+            find_chain_costs(work.open_end, chunk, count)
+            chain_cost = work.open_end.chain_cost[:count].copy()
             commit_core(work.corrector, self.graph, chunk, count)
             carried = work.event_bytes[:count].copy()
         find_flips(self.graph, chunk, count)
@@ -166,6 +172,7 @@ class Pipeline:
             risk=risk.copy() if soft else None,
             solutions=self.solutions(work, count) if solve else None,
             carried=carried,
+            chain_cost=chain_cost,
         )
 
     def run_passes(self, work: Workspace, count: int) -> Iterator[Array]:
@@ -232,8 +239,8 @@ class Pipeline:
         )
 
     @cached_property
-    def _calibration(self) -> Calibration:
-        """A window's errors cannot be told from those that the next would mend, so it is not fitted."""
+    def calibration(self) -> Calibration:
+        """A window with an open end is not fitted, since its errors are not known. It can be lent a fit."""
         lines = np.array(self.effort.calibration)
         lanes = _CALIBRATION_WORK // (1 + len(self.graph.tanner.items))
         if lanes and self.fits_calibration and self.model.num_observables:

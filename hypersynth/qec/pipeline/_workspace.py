@@ -17,6 +17,7 @@ from hypersynth.qec.pipeline._chunk import ShotChunk
 from hypersynth.qec.pipeline._corrections import Corrector
 from hypersynth.qec.pipeline._ensemble import RegionDecoder
 from hypersynth.qec.pipeline._hard_regions import HardRegionList
+from hypersynth.qec.pipeline._open_end import new_open_end_search
 from hypersynth.qec.pipeline._predecoder import Pairing
 from hypersynth.runtime.jit._buffers import Ragged
 
@@ -66,6 +67,7 @@ class Workspace:
             differs=capacity.observables,
             odds_of_flip=capacity.observables,
         )
+        self.open_end = new_open_end_search(graph, decoder.own_priors, shots)
         self.corrector = Corrector(
             own_priors=decoder.own_priors,
             synthesiser=synthesiser,

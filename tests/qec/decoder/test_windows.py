@@ -90,10 +90,10 @@ def test_a_long_chain_of_measurement_errors_crosses_a_windows_edge():
         f"error(0.0001) D{i} D{i + 1}\n" for i in range(7)
     )
     links = "".join(f"error(0.05) D{i} D{i + 8}\n" for i in range(8))
-    dem = stim.DetectorErrorModel(f"repeat 59 {{\n{lines}{links}shift_detectors 8\n}}\n{lines}")
+    dem = stim.DetectorErrorModel(f"repeat 179 {{\n{lines}{links}shift_detectors 8\n}}\n{lines}")
     decoder = in_windows(dem)
     assert "windows" in decoder.members_description
-    shots = np.zeros((54, 480), bool)
+    shots = np.zeros((174, 1440), bool)
     for start, shot in enumerate(shots):  # each end alone is one step from the boundary that flips L0
         shot[[8 * start, 8 * (start + 5)]] = True
     assert not decoder.decode_batch(shots).any()
