@@ -9,6 +9,7 @@ errors make such a chain cheap, the window *widens*: that shot is decoded again 
 """
 
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import cached_property
 from threading import Lock
 
@@ -38,6 +39,7 @@ _LARGE_CORE = 250_000  # errors, beyond which a core is only as long as a buffer
 _MOST_WIDENINGS = 2  # each of which doubles the buffer's weight
 _SURE_SHARE = 0.5  # of a buffer's weight, that a shot's cheapest chain across it must cost
 _WINDOWS_KEPT = 1_500_000  # hyperedges that a model which varies in time keeps built: about 1 GB
+_WIDE_WINDOWS_KEPT = 200_000  # the same for each greater width, which is seldom needed
 
 
 def _joined(layers: list[Layer]) -> Mechanisms:
@@ -75,6 +77,28 @@ class Window:
         )
 
 
+class _WindowCache:
+    """The windows that were used last: as many as fit in `most_edges`, and at least `fewest`."""
+
+    def __init__(self, build: Callable[[list[Layer], bool], Window], most_edges: int, fewest: int) -> None:
+        self._build = build
+        self._most_edges = most_edges
+        self._fewest = fewest
+        self._windows: OrderedDict[tuple[object, ...], Window] = OrderedDict()
+        self._lock = Lock()
+
+    def get(self, layers: list[Layer], is_last: bool) -> Window:
+        key = (is_last, *layers)
+        with self._lock:
+            if key not in self._windows:
+                room = self._most_edges // (1 + sum(layer.num_errors for layer in layers))
+                while len(self._windows) >= max(room, self._fewest):  # first, since building takes the most
+                    self._windows.popitem(last=False)
+                self._windows[key] = self._build(layers, is_last)
+            self._windows.move_to_end(key)
+            return self._windows[key]
+
+
 class Windowed:
     """A model's windows, each of which is built when a shot first needs it. Threads share them."""
 
@@ -95,8 +119,10 @@ class Windowed:
         self._preset = preset
         self._options = options
         self._no_crossing = Crossing()
-        self._windows: OrderedDict[tuple[object, ...], Window] = OrderedDict()
-        self._lock = Lock()
+        # One cache for each number of widenings, so that no width pushes another out at every step.
+        self.windows = [_WindowCache(self._build, _WINDOWS_KEPT, fewest=4)]
+        for _ in range(_MOST_WIDENINGS):
+            self.windows.append(_WindowCache(self._build, _WIDE_WINDOWS_KEPT, fewest=1))
 
         coming = LayerQueue(timeline)
         buffer = self._buffer(coming, 1, buffer_weight)
@@ -109,7 +135,7 @@ class Windowed:
 
     @cached_property
     def description(self) -> str:
-        first = self.window(self._first_layers, is_last=False)
+        first = self.windows[0].get(self._first_layers, is_last=False)
         return f"{first.libra.description}, in windows of {len(self._first_layers)} layers"
 
     def layers_of_window(self, coming: LayerQueue, widenings: int) -> list[Layer]:
@@ -133,16 +159,8 @@ class Windowed:
                 break
         return buffer
 
-    def window(self, layers: list[Layer], is_last: bool) -> Window:
-        key = (is_last, *layers)
-        with self._lock:
-            if key not in self._windows:
-                window = Window(layers, len(layers) if is_last else self.core, self._preset, self._options)
-                self._windows[key] = window
-                while len(self._windows) > max(4, _WINDOWS_KEPT // max(window.edges, 1)):
-                    self._windows.popitem(last=False)
-            self._windows.move_to_end(key)
-            return self._windows[key]
+    def _build(self, layers: list[Layer], is_last: bool) -> Window:
+        return Window(layers, len(layers) if is_last else self.core, self._preset, self._options)
 
     def verdict(
         self, packed: Array, priors: Batch | None = None, soft: bool = False, solve: bool = False
@@ -189,8 +207,7 @@ class Windowed:
     @cached_property
     def _closed_fit(self) -> tuple[object, Calibration]:
         """A window's errors cannot be told from those that the next would mend. With no open end they can."""
-        layers = self._first_layers[: self.core]
-        pipeline = Window(layers, len(layers), self._preset, self._options).libra.pipeline
+        pipeline = self._build(self._first_layers[: self.core], is_last=True).libra.pipeline
         return pipeline.effort.calibration, pipeline.calibration
 
     @cached_property
@@ -238,7 +255,8 @@ class ShotsInWindows:
         return self._coming.errors_before
 
     def window(self) -> Window:
-        return self._windowed.window(self._layers, self.stop == self._windowed.timeline.num_detectors)
+        windows = self._windowed.windows[self._widenings]
+        return windows.get(self._layers, self.stop == self._windowed.timeline.num_detectors)
 
     def take(self, events: Array) -> None:
         """Adds bool[shots, k], for the detectors from `taken` on."""
