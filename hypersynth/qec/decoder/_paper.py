@@ -37,16 +37,16 @@ _MAX_CLASSES = 8
 _ENTRIES_AT_ONCE = 1 << 21  # of members' solutions; synthesis then holds a few hundred megabytes
 
 
-class ClassRanking(NamedTuple):
+class Ranking(NamedTuple):
     """Classes with their log probabilities, up to a constant per owner. Sorted by owner, best first."""
 
     pool: BatchPool
     score: Array
 
     @staticmethod
-    def of(pool: BatchPool, score: Array) -> "ClassRanking":
+    def of(pool: BatchPool, score: Array) -> "Ranking":
         order = np.lexsort((-score, pool.owner))
-        return ClassRanking(pool[order], score[order])
+        return Ranking(pool[order], score[order])
 
     def losers(self) -> tuple[Array, Batch, Array]:
         """For each class that lost: its owner, how it differs from the winner, and by what log odds."""
@@ -137,12 +137,12 @@ class Paper:
 
     def _rank(
         self, start: BatchPool, members: list[BatchPool], decisions: Sequence[str], sizes: Sequence[int]
-    ) -> Iterator[tuple[tuple[str, int], ClassRanking]]:
+    ) -> Iterator[tuple[tuple[str, int], Ranking]]:
         first_pass, done = start, 0
         for size in sorted(sizes):
             if "best_member" in decisions:
                 best = BatchPool.join([start, *members[:size]]).lightest_per_class()
-                yield ("best_member", size), ClassRanking.of(best, -best.weight)
+                yield ("best_member", size), Ranking.of(best, -best.weight)
             if set(decisions) == {"best_member"}:
                 continue
             for member in members[done:size]:
@@ -154,12 +154,12 @@ class Paper:
                 history.append((pool.owner, pool.key, pool.weight, pieces))
                 pool = after
             if "synthesis" in decisions:
-                yield ("synthesis", size), ClassRanking.of(pool, -pool.weight)
+                yield ("synthesis", size), Ranking.of(pool, -pool.weight)
             if "degeneracy" in decisions:
                 sums = log_sums(
                     self._heaps(pool, history), len(pool), exact_rank=_EXACT_CYCLES, low_order=True
                 )
-                yield ("degeneracy", size), ClassRanking.of(pool, sums - pool.weight)
+                yield ("degeneracy", size), Ranking.of(pool, sums - pool.weight)
 
     def _absorb(self, pool: BatchPool, member: BatchPool) -> tuple[BatchPool, Pieces]:
         """Synthesises the best solution of each class with one member's."""
