@@ -36,15 +36,15 @@ _SETTINGS = OsdSettings(
 class LaneOsd(Struct):
     beliefs: Beliefs  # are read: the posteriors order the components, and the priors weigh them
     decision: HardDecision  # is read for the residual syndrome
-    complementary: Ints  # is written: a mask by component
+    to_complementary: Ints  # a mask by component: where the complementary solution differs
     solver: Osd
 
 
-def new_lane_osd(beliefs: Beliefs, decision: HardDecision, complementary: Array) -> LaneOsd:
+def new_lane_osd(beliefs: Beliefs, decision: HardDecision) -> LaneOsd:
     graph = beliefs.scope.graph
     tableau = new_tableau(_incidence(graph), is_boundary=graph.layer >= graph.closed_layers)
     solver = new_osd(tableau, graph.hyperedges.class_key[: graph.num_components], _SETTINGS)
-    return LaneOsd(beliefs=beliefs, decision=decision, complementary=complementary, solver=solver)
+    return LaneOsd(beliefs=beliefs, decision=decision, to_complementary=graph.num_components, solver=solver)
 
 
 def parity_hashes(graph: DecodingGraph) -> Array:
@@ -77,10 +77,10 @@ def decode_by_osd(
     """Repairs one lane of a half's hard decision, and lightens it along at least so many cycles.
 
     Returns whether there is a repair, and the gap to the complementary solution that the best of `tries`
-    logical cycles leads to. If the gap is finite, that solution is in the lane of `osd.complementary`.
+    logical cycles leads to. If the gap is finite, their difference is XORed into the lane of
+    `osd.to_complementary`, which a caller that reads it clears first.
     """
     solver = osd.solver
-    components = components_in_scope(osd.beliefs.scope, half)
     _load_lane(osd, half, lane)
     status = eliminate_in_order(
         solver.queue, solver.tableau, solver.cycles, 0, cycles, seek_logical=tries > 0
@@ -96,12 +96,8 @@ def decode_by_osd(
     gap = find_complementary(solver.descent, solver.cycles, tries)
 
     if gap < math.inf:
-        lane_mask = 1 << lane
-        for component in components:
-            osd.complementary[component] = (
-                osd.complementary[component] & ~lane_mask | solution[component] & lane_mask
-            )
-        _toggle(osd.complementary, lane, candidates, solver.descent.in_complementary_repair)
+        _toggle(osd.to_complementary, lane, candidates, solver.descent.in_repair)
+        _toggle(osd.to_complementary, lane, candidates, solver.descent.in_complementary_repair)
     _toggle(solution, lane, candidates, solver.descent.in_repair)
     return True, gap
 

@@ -78,6 +78,8 @@ def _solve_by_osd(
     settings: MemberSettings, decoder: LaneDecoder, osd: LaneOsd, half: int, lanes: Mask
 ) -> tuple[Mask, Mask]:
     decide(decoder.decision, decoder.beliefs.posterior, decoder.syndrome, half, decoder.solution, lanes)
+    components = components_in_scope(decoder.scope, half)
+    osd.to_complementary[components.start : components.stop] = NO_LANES
     solved = NO_LANES
     complemented = NO_LANES
     for lane in set_bits(lanes):
@@ -86,6 +88,8 @@ def _solve_by_osd(
         )
         solved |= is_solved << lane
         complemented |= (gap < math.inf) << lane
+    for component in components:
+        decoder.complementary[component] = decoder.solution[component] ^ osd.to_complementary[component]
     return solved, complemented
 
 

@@ -50,9 +50,7 @@ class Workspace:
 
         decoder = new_lane_decoder(graph, logicals, noise, shots)
         self.decoder = decoder
-        self.osd = (
-            None if is_graphlike else new_lane_osd(decoder.beliefs, decoder.decision, decoder.complementary)
-        )
+        self.osd = None if is_graphlike else new_lane_osd(decoder.beliefs, decoder.decision)
 
         synthesiser = new_synthesiser(graph.hyperedges, graph.weight, capacity.classes, capacity.members)
         joiner = new_joiner(graph.joins)

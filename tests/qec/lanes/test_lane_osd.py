@@ -45,11 +45,12 @@ def test_each_lane_is_no_worse_than_plain_elimination_and_has_a_complementary_so
     size = checks.shape[1]
     mid_bucket = np.random.default_rng(seed).integers(1, 100, beliefs.prior.shape) / 6 + 0.05
     beliefs.posterior[:] = beliefs.prior[:] = mid_bucket
+    work.osd.to_complementary[:] = 0
     for lane in range(WIDTH):
         is_solved, gap = decode_lane(decoder, work.osd, lane)
         syndrome = lane_of(decoder.syndrome, lane)[: len(checks)]
         found = lane_of(decoder.solution, lane)[:size]
-        other = lane_of(decoder.complementary, lane)[:size]
+        other = found ^ lane_of(work.osd.to_complementary, lane)[:size]
         weights = beliefs.prior[:size, lane]
         plain = plain_elimination(checks, np.argsort(weights, kind="stable"), syndrome)
         assert is_solved and np.array_equal(checks @ found % 2, syndrome)
