@@ -9,7 +9,7 @@ import numpy as np
 
 from hypersynth.core._batch import Array, Batch, as_columns, random_words, xor_rows
 from hypersynth.qec.lanes._bp import Beliefs
-from hypersynth.qec.lanes._graph import DecodingGraph
+from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
 from hypersynth.qec.lanes._hard_decision import HardDecision
 from hypersynth.qec.lanes._scope import closed_detectors_in_scope, components_in_scope
 from hypersynth.runtime.jit._bits import has_bit, set_bits
@@ -110,12 +110,13 @@ def _load_lane(osd: LaneOsd, half: int, lane: int) -> None:
     for detector in closed_detectors_in_scope(scope, half):
         if has_bit(osd.decision.residual[detector], lane):
             flip_syndrome(osd.solver.tableau, detector)
+    queue = osd.solver.queue
+    posterior = osd.beliefs.posterior
+    barrier = scope.barrier
     components = components_in_scope(scope, half)
-    for component in range(
-        components.stop - 1, components.start - 1, -1
-    ):  # of equals, the first is read first
-        if not scope.barrier[component]:
-            enqueue(osd.solver.queue, component, osd.beliefs.posterior[component, lane])
+    for component in range(components.stop - 1, components.start - 1, -1):  # so that equals are read in order
+        if barrier[component] < BLOCKED:
+            enqueue(queue, component, posterior[component, lane])
 
 
 @inline

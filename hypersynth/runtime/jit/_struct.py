@@ -38,6 +38,7 @@ from hypersynth.runtime.jit._buffers import (
 )
 
 _WORDS_PER_FIELD = 3  # a table has the most: its address, its rows and its columns
+_WORD = ir.IntType(64)
 _MUTABLE = "mutable"
 
 UInt16: TypeAlias = Annotated[int, types.uint16]
@@ -221,7 +222,7 @@ class _FieldTyping(templates.AttributeTemplate):
 def _field_pointer(context: Any, builder: Any, address: Any, field: _Field) -> Any:
     # Kernels on structs have short loops. Unrolled, they run slower and take twice as long to compile.
     builder.function.attributes.add("optsize")
-    pointer = builder.gep(address, [ir.IntType(64)(field.offset)], inbounds=True)
+    pointer = builder.gep(address, [_WORD(field.offset)], inbounds=True)
     return builder.bitcast(pointer, context.get_data_type(field.kind).as_pointer())
 
 
@@ -231,6 +232,11 @@ def _read_field(context: Any, builder: Any, kind: _FieldsType, address: Any, nam
     stored = builder.load(_field_pointer(context, builder, address, field))
     if not field.mutable:  # so that the load may leave a loop
         stored.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if isinstance(field.kind, _FieldsType):  # so that loads from it may leave a loop, even from under an `if`
+        stored.set_metadata(
+            "dereferenceable", builder.module.add_metadata([_WORD(field.kind.dtype.itemsize)])
+        )
+        stored.set_metadata("align", builder.module.add_metadata([_WORD(8)]))
     value = context.data_model_manager[field.kind].from_data(builder, stored)
     return context.cast(builder, value, field.kind, as_read(field.kind))
 

@@ -25,6 +25,8 @@ class BeliefScale(NamedTuple):
 class BeliefQueue(Struct):
     """A linked list for each bucket. All buckets outside `first_bucket:stop_bucket` are empty."""
 
+    lowest: float
+    highest: float
     buckets_per_unit: float
     bucket_of_zero: int
     heads: Ints  # [buckets]: the first hyperedge in each
@@ -36,7 +38,7 @@ class BeliefQueue(Struct):
 def new_queue(num_hyperedges: int, scale: BeliefScale) -> BeliefQueue:
     num_buckets = (scale.highest - scale.lowest) * scale.buckets_per_unit + 1
     return BeliefQueue(
-        buckets_per_unit=scale.buckets_per_unit,
+        **scale._asdict(),
         bucket_of_zero=-scale.lowest * scale.buckets_per_unit,
         heads=np.full(num_buckets, NO_HYPEREDGE, np.int32),
         following=num_hyperedges,
@@ -55,9 +57,11 @@ def clear_queue(queue: BeliefQueue) -> None:
 @inline
 def enqueue(queue: BeliefQueue, hyperedge: int, belief: float) -> None:
     """Files a hyperedge by its log odds of being absent. Within a bucket, the last in is the first out."""
+    # Clipped as a float, which takes no branch: many beliefs lie beyond the ends.
+    belief = belief if belief < queue.highest else queue.highest
+    belief = belief if belief > queue.lowest else queue.lowest
     bucket = queue.bucket_of_zero + int(belief * queue.buckets_per_unit)
     if not queue.first_bucket <= bucket < queue.stop_bucket:
-        bucket = min(max(bucket, 0), len(queue.heads) - 1)
         queue.first_bucket = min(queue.first_bucket, bucket)
         queue.stop_bucket = max(queue.stop_bucket, bucket + 1)
     queue.following[hyperedge] = queue.heads[bucket]
