@@ -9,7 +9,7 @@ import numpy as np
 
 from hypersynth.core._batch import Array, Batch, as_columns, random_words, xor_rows
 from hypersynth.qec.lanes._bp import Beliefs
-from hypersynth.qec.lanes._graph import DecodingGraph
+from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
 from hypersynth.qec.lanes._hard_decision import HardDecision
 from hypersynth.qec.lanes._scope import closed_detectors_in_scope, components_in_scope
 from hypersynth.runtime.jit._bits import has_bit, set_bits
@@ -36,15 +36,15 @@ _SETTINGS = OsdSettings(
 class LaneOsd(Struct):
     beliefs: Beliefs  # are read: the posteriors order the components, and the priors weigh them
     decision: HardDecision  # is read for the residual syndrome
-    complementary: Ints  # is written: a mask by component
+    to_complementary: Ints  # a mask by component: where the complementary solution differs
     solver: Osd
 
 
-def new_lane_osd(beliefs: Beliefs, decision: HardDecision, complementary: Array) -> LaneOsd:
+def new_lane_osd(beliefs: Beliefs, decision: HardDecision) -> LaneOsd:
     graph = beliefs.scope.graph
     tableau = new_tableau(_incidence(graph), is_boundary=graph.layer >= graph.closed_layers)
     solver = new_osd(tableau, graph.hyperedges.class_key[: graph.num_components], _SETTINGS)
-    return LaneOsd(beliefs=beliefs, decision=decision, complementary=complementary, solver=solver)
+    return LaneOsd(beliefs=beliefs, decision=decision, to_complementary=graph.num_components, solver=solver)
 
 
 def parity_hashes(graph: DecodingGraph) -> Array:
@@ -77,10 +77,10 @@ def decode_by_osd(
     """Repairs one lane of a half's hard decision, and lightens it along at least so many cycles.
 
     Returns whether there is a repair, and the gap to the complementary solution that the best of `tries`
-    logical cycles leads to. If the gap is finite, that solution is in the lane of `osd.complementary`.
+    logical cycles leads to. If the gap is finite, their difference is XORed into the lane of
+    `osd.to_complementary`, which a caller that reads it clears first.
     """
     solver = osd.solver
-    components = components_in_scope(osd.beliefs.scope, half)
     _load_lane(osd, half, lane)
     status = eliminate_in_order(
         solver.queue, solver.tableau, solver.cycles, 0, cycles, seek_logical=tries > 0
@@ -96,12 +96,8 @@ def decode_by_osd(
     gap = find_complementary(solver.descent, solver.cycles, tries)
 
     if gap < math.inf:
-        lane_mask = 1 << lane
-        for component in components:
-            osd.complementary[component] = (
-                osd.complementary[component] & ~lane_mask | solution[component] & lane_mask
-            )
-        _toggle(osd.complementary, lane, candidates, solver.descent.in_complementary_repair)
+        _toggle(osd.to_complementary, lane, candidates, solver.descent.in_repair)
+        _toggle(osd.to_complementary, lane, candidates, solver.descent.in_complementary_repair)
     _toggle(solution, lane, candidates, solver.descent.in_repair)
     return True, gap
 
@@ -114,12 +110,13 @@ def _load_lane(osd: LaneOsd, half: int, lane: int) -> None:
     for detector in closed_detectors_in_scope(scope, half):
         if has_bit(osd.decision.residual[detector], lane):
             flip_syndrome(osd.solver.tableau, detector)
+    queue = osd.solver.queue
+    posterior = osd.beliefs.posterior
+    barrier = scope.barrier
     components = components_in_scope(scope, half)
-    for component in range(
-        components.stop - 1, components.start - 1, -1
-    ):  # of equals, the first is read first
-        if not scope.barrier[component]:
-            enqueue(osd.solver.queue, component, osd.beliefs.posterior[component, lane])
+    for component in range(components.stop - 1, components.start - 1, -1):  # so that equals are read in order
+        if barrier[component] < BLOCKED:
+            enqueue(queue, component, posterior[component, lane])
 
 
 @inline
