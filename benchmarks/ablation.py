@@ -19,16 +19,18 @@ DEFAULT = PRESETS["default"]
 
 
 def variant(decision: str = "degeneracy", **effort: object) -> Options:
-    return Options(preset=replace(DEFAULT, edges=replace(DEFAULT.edges, **effort)), decision=decision)
+    return Options(preset=replace(DEFAULT, effort=replace(DEFAULT.effort, **effort)), decision=decision)
 
 
 STEPS = {
-    "the first pass": variant(passes=DEFAULT.edges.passes[:1], members=0),
+    "the first pass": variant(passes=DEFAULT.effort.passes[:1], members=0),
     "both passes": variant(members=0),
-    "the best of 24 members": variant("best_member"),
+    "the best member": variant("best_member"),
     "synthesis and local moves": variant("synthesis"),
     "the sum over near cycles (default)": variant(),
-    "48 members, with no early stop": variant(members=48, decisive_gaps=(99,)),
+    "48 members, stopping early only at a gap of 7": variant(
+        members=48, members_per_weight=99, decisive_decay=99, decisive_share=99, settled_change=0
+    ),
 }
 
 if __name__ == "__main__":

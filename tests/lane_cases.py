@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hypersynth.qec import LibraDecoder, si1000_memory
 from hypersynth.qec.lanes._schedule import propagate
-from hypersynth.qec.pipeline._chunk import load_lanes
+from hypersynth.qec.passes._chunk import load_lanes
 from hypersynth.runtime.jit._simd import WIDTH
 
 CIRCUITS = {

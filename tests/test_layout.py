@@ -29,6 +29,7 @@ ORDER = [
     "qec.model",
     "qec.members",
     "qec.lanes",
+    "qec.passes",
     "qec.pipeline",
     "qec.decoder",
     "qec.sweeps",

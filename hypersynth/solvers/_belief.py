@@ -138,7 +138,13 @@ def _solve_lane(workspace: _MemberWorkspace, fired_lanes: Ints, lane: int) -> El
     for hyperedge in range(len(workspace.log_scores) - 1, -1, -1):
         enqueue(osd.queue, hyperedge, workspace.log_scores[hyperedge, lane])
     status = eliminate_in_order(
-        osd.queue, osd.tableau, osd.cycles, min_hyperedges=workspace.breadth, min_cycles=0, seek_logical=False
+        osd.queue,
+        osd.tableau,
+        osd.cycles,
+        min_hyperedges=workspace.breadth,
+        min_cycles=0,
+        seek_logical=False,
+        max_belief=np.inf,
     )
     if status != EliminationStatus.SOLVED:
         return status

@@ -54,7 +54,7 @@ class Case:
         osd = self.osd
         load(osd, np.flatnonzero(self.syndrome).astype(np.int32), np.argsort(self.order).astype(float))
         return eliminate_in_order(
-            osd.queue, osd.tableau, osd.cycles, min_hyperedges, min_cycles, seek_logical
+            osd.queue, osd.tableau, osd.cycles, min_hyperedges, min_cycles, seek_logical, max_belief=np.inf
         )
 
     def candidates(self):
@@ -204,7 +204,10 @@ def test_failures_are_told_apart():
     assert Case(0, window_words=1).eliminate() == EliminationStatus.WINDOW_TOO_NARROW
     osd = Case(0).osd
     load(osd, np.arange(9, dtype=np.int32), np.zeros(2))
-    assert eliminate_in_order(osd.queue, osd.tableau, osd.cycles, 0, 0, False) == EliminationStatus.INFEASIBLE
+    assert (
+        eliminate_in_order(osd.queue, osd.tableau, osd.cycles, 0, 0, False, np.inf)
+        == EliminationStatus.INFEASIBLE
+    )
 
 
 def test_only_the_rows_of_touched_vertices_change():

@@ -20,7 +20,6 @@ from hypersynth.runtime.jit._buffers import Ints
 from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._struct import Struct
 
-_HOPELESS_GAP = 20.0  # a class this much heavier than the lightest gets no local search and no sum
 _MAX_GROUPS = 1 << 14  # of near cycles in one sum; further ones are left out of it
 _SWEEPS = 5  # of belief propagation in that sum
 
@@ -41,9 +40,12 @@ class Synthesiser(Struct):
     moves: LocalSearch
     member_cycles: MemberCycles
     groups: CycleGroups
+    hopeless_gap: float  # a class this much heavier than the lightest gets no local search and no sum
 
 
-def new_synthesiser(tables: HyperedgeTables, weights: np.ndarray, classes: int, members: int) -> Synthesiser:
+def new_synthesiser(
+    tables: HyperedgeTables, weights: np.ndarray, classes: int, members: int, hopeless_gap: float = 20.0
+) -> Synthesiser:
     """It keeps the lightest `classes` classes, and the first `members` distinct solutions of a problem."""
     return Synthesiser(
         pool=new_pool(tables, weights, classes, members),
@@ -51,6 +53,7 @@ def new_synthesiser(tables: HyperedgeTables, weights: np.ndarray, classes: int, 
         moves=new_local_search(tables),
         member_cycles=new_member_cycles(len(weights)),
         groups=new_cycle_groups(_MAX_GROUPS, positions=4 * _MAX_GROUPS, longest_solution=len(weights)),
+        hopeless_gap=hopeless_gap,
     )
 
 
@@ -91,7 +94,7 @@ def logical_difference(synthesiser: Synthesiser, first: int, second: int) -> Int
 def _share_improvements(synthesiser: Synthesiser) -> None:
     """Passes what local search gains in one class to the others, so that they differ only where they must."""
     pool = synthesiser.pool
-    hopeless = _least_weight(pool) + _HOPELESS_GAP
+    hopeless = _least_weight(pool) + synthesiser.hopeless_gap
     for slot in range(pool.classes):
         if pool.slots[slot].weight < hopeless:
             descend(synthesiser.moves, pool, slot, synthesiser.groups)
@@ -104,7 +107,7 @@ def _score_classes(
 ) -> None:
     pool = synthesiser.pool
     groups = synthesiser.groups
-    hopeless = _least_weight(pool) + _HOPELESS_GAP
+    hopeless = _least_weight(pool) + synthesiser.hopeless_gap
     for slot in range(pool.classes):
         solution = pool.slots[slot]
         is_contender = solution.weight < hopeless

@@ -36,11 +36,11 @@ class Libra:
         if halves.edges and not graphs:
             halves = halves_of_any_size(model, "it has no observables, or too many to search for one by one")
         self.model = halves.model
-        effort = preset.not_graphlike
-        if graphs:
-            effort = preset.for_edges(np.diff(halves.components.indptr), self.model.probability)
-        if options.members or options.ensemble_size:
-            effort = replace(effort, sparse_members=1, strong=None)
+        effort = preset.effort
+        if (
+            options.members or options.ensemble_size
+        ):  # whoever chooses the ensemble gets it on every hard shot
+            effort = replace(effort, hard_per_error=None, members_per_weight=inf)
 
         self._outside: Ensemble | None = None
         self._outside_count = 0
@@ -74,7 +74,7 @@ class Libra:
     def _describe(self, is_graphlike: bool, obstacle: str | None) -> str:
         if isinstance(self._outside, UserEnsemble):
             return self._outside.description
-        members = self.pipeline.effort.members
+        members = self.pipeline.plan.ensemble.members
         count = f"up to {members} members of" if members else "no ensemble, only passes of"
         method = "shortest paths" if is_graphlike else "ordered statistics"
         description = f"{count} belief propagation with {method}"

@@ -184,7 +184,9 @@ class OwnPriors:
         """Decodes one shot whole, on a model that is built for it. The solution is a row of errors."""
         probability = self._errors.probability.copy()
         probability[changes.indices] = changes.data
-        core = WholeShots(replace(self._errors, probability=probability), self._options)
+        assert self._options.preset
+        options = replace(self._options, preset=self._options.preset.without_trial())
+        core = WholeShots(replace(self._errors, probability=probability), options)
         core.skip_calibration()
         verdict = core.verdict(packed, None, soft, solve=True)
         return verdict._replace(solutions=core.numbering.errors(verdict.solutions, len(probability)))

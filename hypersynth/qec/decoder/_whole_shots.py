@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import entr
 
 from hypersynth.core._batch import Array, Batch, product
 from hypersynth.core._hypergraph import edge_vertices
@@ -10,14 +11,18 @@ from hypersynth.qec.decoder._exact import Exact
 from hypersynth.qec.decoder._libra import Libra
 from hypersynth.qec.decoder._paper import Paper
 from hypersynth.qec.decoder._presets import Options
-from hypersynth.qec.members._verdict import Verdict, both_risks, no_risk, risk_of_classes
+from hypersynth.qec.members._verdict import UnexplainedError, Verdict, both_risks, no_risk, risk_of_classes
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model, Numbering
+from hypersynth.qec.shots._repeats import distinct_shots
 from hypersynth.qec.shots._shots import pack
 from hypersynth.solvers._trellis import Trellis
 
 _BYTES_AT_ONCE = 1 << 25
 _MOST_SHOTS_AT_ONCE = 1 << 15
+# Equal shots are decoded once where a shot's errors have fewer nats of entropy: a third or more are repeats.
+_MOST_ENTROPY = 14.0
+_FEWEST_COMPARED = 64  # shots
 
 
 class WholeShots:
@@ -35,12 +40,28 @@ class WholeShots:
         self.numbering = Numbering.of([model])
         self.takes_priors = isinstance(self.engine, Libra)
         self.chunk = chunk_size(model.num_detectors + 8 * model.num_observables)
+        entropy = (entr(model.probability) + entr(1 - model.probability)).sum()
+        self._repeats_often = entropy < _MOST_ENTROPY
         self._expected = pack(model.expected_detectors[None]) if len(model.happened) else None
 
     def verdict(
         self, packed: Array, priors: Batch | None = None, soft: bool = False, solve: bool = False
     ) -> Verdict:
         """`priors` has odds for the hyperedges of `numbering`, and so are the solutions."""
+        if not self._repeats_often or priors is not None or len(packed) < _FEWEST_COMPARED:
+            return self._verdict(packed, priors, soft, solve)
+        first_rows, kinds = distinct_shots(np.ascontiguousarray(packed))
+        try:
+            verdict = self._verdict(packed[first_rows], None, soft, solve)
+        except UnexplainedError as error:
+            raise UnexplainedError(int(first_rows[error.row])) from None
+        return Verdict(
+            verdict.flips.take(kinds, axis=0),
+            None if verdict.risk is None else verdict.risk.take(kinds, axis=0),
+            None if verdict.solutions is None else verdict.solutions[kinds],
+        )
+
+    def _verdict(self, packed: Array, priors: Batch | None, soft: bool, solve: bool) -> Verdict:
         model, engine = self.model, self.engine
         if isinstance(engine, Libra):
             answers = engine.decode(self.syndromes(packed), priors, soft, solve)

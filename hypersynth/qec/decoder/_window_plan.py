@@ -96,7 +96,7 @@ def logical_weight(timeline: Timeline, preset: Preset) -> float:
 
 def _lightest_logical_errors(model: Model, preset: Preset) -> Array:
     """For each observable, the weight of a light logical error that flips it, or infinity."""
-    pipeline = Libra(model, preset, Options()).pipeline
+    pipeline = Libra(model, preset.without_trial(), Options()).pipeline
     flipped = pipeline.logicals.observables
     found = np.where(pipeline.lightest < BLOCKED, pipeline.lightest, inf)
     weights = np.full(model.num_observables, inf)

@@ -199,16 +199,21 @@ class Windowed:
         return np.asarray((packed[:, detectors // 8] >> (detectors % 8).astype(np.uint8) & 1) > 0)
 
     def _calibrate(self, window: Window) -> None:
-        """Lends a window the fit of the closed model, if both start from the same lines."""
-        lines, calibration = self._closed_fit
-        if window.libra.pipeline.effort.calibration == lines:
-            window.libra.pipeline.calibration = calibration
+        """Lends a window the fit of the closed model, if both find their solutions in the same way."""
+        is_graphlike, fit = self._closed_fit
+        pipeline = window.libra.pipeline
+        if pipeline.is_graphlike == is_graphlike:
+            # A pass also meets the logical paths just beyond the core, which the next window counts again.
+            overlap = max(pipeline.plan.passes[-1].searched_layers / pipeline.graph.core_layers, 1)
+            pipeline.calibration = Calibration(
+                slope=fit.slope, shift=fit.shift + np.log(overlap), confidence=fit.confidence
+            )
 
     @cached_property
-    def _closed_fit(self) -> tuple[object, Calibration]:
+    def _closed_fit(self) -> tuple[bool, Calibration]:
         """A window's errors cannot be told from those that the next would mend. With no open end they can."""
         pipeline = self._build(self._first_layers[: self.core], is_last=True).libra.pipeline
-        return pipeline.effort.calibration, pipeline.calibration
+        return pipeline.is_graphlike, pipeline.calibration
 
     @cached_property
     def numbering(self) -> Numbering:

@@ -8,7 +8,7 @@ from hypersynth.qec.lanes._scope import (
 )
 from hypersynth.runtime.jit._buffers import Ints, Vectors
 from hypersynth.runtime.jit._routine import inline, routine
-from hypersynth.runtime.jit._simd import NO_LANES, Mask, Vector, absolute, less, where
+from hypersynth.runtime.jit._simd import NO_LANES, Mask, Vector, absolute, less, splat, where
 from hypersynth.runtime.jit._struct import Struct
 
 LEAST_COST = 0.01  # so that no shortest path runs in a circle
@@ -70,6 +70,15 @@ def decide(
     for detector in closed:
         unexplained |= residual[detector]
     return unexplained
+
+
+@routine
+def residual_size(decision: HardDecision, half: int) -> Vector:
+    """How many of a half's detectors each lane's last decision leaves unexplained."""
+    size = splat(0.0)
+    for detector in closed_detectors_in_scope(decision.scope, half):
+        size += where(decision.residual[detector], splat(1.0), 0.0)
+    return size
 
 
 @routine

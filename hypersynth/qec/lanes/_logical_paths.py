@@ -10,7 +10,7 @@ from hypersynth.qec.lanes._logicals import Logicals
 from hypersynth.qec.lanes._scope import Scope
 from hypersynth.runtime.jit._buffers import Ints, Vectors
 from hypersynth.runtime.jit._routine import inline, routine
-from hypersynth.runtime.jit._simd import Vector, minimum, splat
+from hypersynth.runtime.jit._simd import WIDTH, Vector, absolute, less, minimum, splat, where
 from hypersynth.runtime.jit._struct import MutableInt, Struct
 
 NO_PATH = BLOCKED / 2  # a path this long uses a blocked edge, or there is none
@@ -25,11 +25,12 @@ class PathSearch(Struct):
     high_layer: MutableInt
     distance: Vectors  # by node, from the source
     path: Ints  # room for the edges of one path
+    pinned: Vectors  # one row: the detector on the cut that each lane's loop passes through
 
 
 def new_path_search(scope: Scope, logicals: Logicals) -> PathSearch:
     most_nodes = int(logicals.operators["num_nodes"].max())
-    return PathSearch(scope=scope, logicals=logicals, distance=most_nodes, path=most_nodes + 1)
+    return PathSearch(scope=scope, logicals=logicals, distance=most_nodes, path=most_nodes + 1, pinned=1)
 
 
 @routine
@@ -98,6 +99,26 @@ def trace_logical_path(search: PathSearch, cost: Vectors, lane: int) -> Ints:
                     path[size] = arc.edge
         size += 1
     return path[:size]
+
+
+@routine
+def close_into_loops(search: PathSearch, cost: Vectors, sweeps: int) -> None:
+    """Searches again across a cut, for paths that end where they begin. Blocks the other edges at the cut.
+
+    Even lanes keep the detector at which their last path ended, and odd lanes the one at which it began.
+    """
+    cut_edges = search.logicals.cut_edges[search.logical]
+    for lane in range(WIDTH):
+        path = trace_logical_path(search, cost, lane)
+        if len(path):
+            kept_edge = path[len(path) - 1 if lane & 1 else 0]
+            for cut_edge in cut_edges:
+                if cut_edge.edge == kept_edge:
+                    search.pinned[0, lane] = cut_edge.detector
+    for cut_edge in cut_edges:
+        is_pinned = less(absolute(search.pinned[0] - splat(cut_edge.detector)), 0.5)
+        cost[cut_edge.edge] = where(is_pinned, cost[cut_edge.edge], BLOCKED)
+    shortest_logical_path(search, cost, search.logical, sweeps, search.high_layer)
 
 
 @inline

@@ -22,8 +22,7 @@ class Logical(Record):
     first_node: Int32  # its node n is row `first_node + n` of the tables by node. Node 0 is the source.
     num_nodes: Int32
     observable_bit: int  # of the class key
-    is_cut_loop: bool  # whether its paths end on a cut, and so are not cycles
-    lightest_weight: Float32  # of a path, before any shot is seen
+    lightest_weight: Float32  # of its logical errors; BLOCKED if none is known
     flip_chance: Float32  # that a complementary solution flips a given one of its observables
 
 
@@ -32,10 +31,18 @@ class Arc(Record):
     edge: Int32
 
 
+class CutEdge(Record):
+    detector: Int32  # on the cut
+    edge: Int32
+
+
 class Logicals(Struct):
     operators: Annotated[Array, records_of(Logical)]
     observables: RaggedInts  # by operator: those that its complementary solutions flip
     exits: Annotated[Ragged, ragged_of(Arc)]  # by operator
+    # By operator. Where loops are cut open, paths end on the cut, and need not be cycles. Otherwise it is
+    # empty.
+    cut_edges: Annotated[Ragged, ragged_of(CutEdge)]
     # By node
     layer: Ints
     from_earlier: Annotated[Ragged, ragged_of(Arc)]
@@ -53,13 +60,14 @@ def logicals_of_graphs(graphs: list[LogicalGraph], layout: GraphLayout, model: M
         first_node=first_node[:-1],
         num_nodes=num_nodes,
         observable_bit=np.array([each.observable_bit for each in graphs], np.uint64).view(np.int64),
-        is_cut_loop=[each.is_cut_loop for each in graphs],
         lightest_weight=[min(each.lightest_weight, BLOCKED) for each in graphs],
         flip_chance=1,
     )
     paths = from_rows([each.lightest_path for each in graphs], model.graph.num_edges)
     exit_node, exit_edge = np.concatenate([each.exits for each in graphs]).T
     exits = as_records(Arc, node=exit_node, edge=layout.from_model[exit_edge])
+    cut_detector, cut_edge = np.concatenate([each.cut_edges for each in graphs]).T
+    cut_edges = as_records(CutEdge, detector=graph.from_model[cut_detector], edge=layout.from_model[cut_edge])
 
     both_ways = [np.r_[each.arcs, each.arcs[:, [1, 0, 2]]] for each in graphs]
     near, far, edge = np.concatenate(both_ways).T
@@ -70,6 +78,7 @@ def logicals_of_graphs(graphs: list[LogicalGraph], layout: GraphLayout, model: M
         operators=operators,
         observables=product(paths, model.flips),
         exits=Ragged(offsets([len(each.exits) for each in graphs]), exits),
+        cut_edges=Ragged(offsets([len(each.cut_edges) for each in graphs]), cut_edges),
         layer=np.concatenate([np.r_[0, graph.layer[graph.from_model[each.detector]]] for each in graphs]),
         from_earlier=_arcs_by_row(arcs[is_earlier], row[is_earlier], first_node[-1]),
         from_later=_arcs_by_row(arcs[~is_earlier], row[~is_earlier], first_node[-1]),
@@ -88,6 +97,7 @@ def logicals_of_halves(layout: GraphLayout, model: Model) -> Logicals:
         operators=as_records(Logical, half=np.arange(graph.num_active), flip_chance=flip_chance),
         observables=observables,
         exits=no_arcs,
+        cut_edges=Ragged(no_arcs.starts, as_records(CutEdge, edge=[])),
         layer=0,
         from_earlier=no_arcs,
         from_later=no_arcs,

@@ -25,6 +25,7 @@ from hypersynth.solvers.osd._queue import BeliefScale, enqueue
 from hypersynth.solvers.osd._tableau import flip_syndrome, new_tableau
 
 MOST_CYCLES = 4096  # that one elimination keeps
+CHEAP_ELIMINATION = 32  # an `elimination_cost` at which ordered statistics can be had on every shot
 _SETTINGS = OsdSettings(
     scale=BeliefScale(lowest=-8, highest=45, buckets_per_unit=6),
     rule=DescentRule(min_saving=1e-3, trial_passes=3),
@@ -33,18 +34,42 @@ _SETTINGS = OsdSettings(
 )
 
 
+class OsdSearch(Struct):
+    """How far ordered statistics go on once they have a repair."""
+
+    cycles: int  # to list, along which the repair is lightened
+    max_belief: float  # no cycles are sought among components with greater log odds against them
+    tries: int  # logical cycles from which to look for a complementary solution
+
+
 class LaneOsd(Struct):
     beliefs: Beliefs  # are read: the posteriors order the components, and the priors weigh them
     decision: HardDecision  # is read for the residual syndrome
     to_complementary: Ints  # a mask by component: where the complementary solution differs
     solver: Osd
+    repair_only: OsdSearch
 
 
 def new_lane_osd(beliefs: Beliefs, decision: HardDecision) -> LaneOsd:
     graph = beliefs.scope.graph
     tableau = new_tableau(_incidence(graph), is_boundary=graph.layer >= graph.closed_layers)
     solver = new_osd(tableau, graph.hyperedges.class_key[: graph.num_components], _SETTINGS)
-    return LaneOsd(beliefs=beliefs, decision=decision, to_complementary=graph.num_components, solver=solver)
+    return LaneOsd(
+        beliefs=beliefs,
+        decision=decision,
+        to_complementary=graph.num_components,
+        solver=solver,
+        repair_only=OsdSearch(cycles=0, max_belief=0.0, tries=0),
+    )
+
+
+def elimination_cost(graph: DecodingGraph) -> float:
+    """A measure of how many sweeps ordered statistics cost: detectors squared, over Tanner edges.
+
+    It is under 32 for colour and bicycle circuits, and in the hundreds for sparse codes of thousands of bits.
+    """
+    detectors = int(graph.detector_start[0, -1])
+    return detectors**2 / max(int(graph.tanner.starts[detectors]), 1)
 
 
 def parity_hashes(graph: DecodingGraph) -> Array:
@@ -65,25 +90,31 @@ def repair_by_osd(osd: LaneOsd, half: int, solution: Ints, lanes: Mask) -> Mask:
     """Repairs a half's hard decision in these lanes, with least work. Returns those where that worked."""
     solved = NO_LANES
     for lane in set_bits(lanes):
-        is_solved, _ = decode_by_osd(osd, half, lane, solution, cycles=0, tries=0)
+        is_solved, _ = decode_by_osd(osd, half, lane, solution, osd.repair_only)
         solved |= is_solved << lane
     return solved
 
 
 @routine
 def decode_by_osd(
-    osd: LaneOsd, half: int, lane: int, solution: Ints, cycles: int, tries: int
+    osd: LaneOsd, half: int, lane: int, solution: Ints, search: OsdSearch
 ) -> tuple[bool, float]:
-    """Repairs one lane of a half's hard decision, and lightens it along at least so many cycles.
+    """Repairs one lane of a half's hard decision, and lightens it along cycles.
 
-    Returns whether there is a repair, and the gap to the complementary solution that the best of `tries`
+    Returns whether there is a repair, and the gap to the complementary solution that the best of some
     logical cycles leads to. If the gap is finite, their difference is XORed into the lane of
     `osd.to_complementary`, which a caller that reads it clears first.
     """
     solver = osd.solver
     _load_lane(osd, half, lane)
     status = eliminate_in_order(
-        solver.queue, solver.tableau, solver.cycles, 0, cycles, seek_logical=tries > 0
+        solver.queue,
+        solver.tableau,
+        solver.cycles,
+        0,
+        search.cycles,
+        seek_logical=search.tries > 0,
+        max_belief=search.max_belief,
     )
     if status != EliminationStatus.SOLVED:
         return False, math.inf
@@ -93,7 +124,7 @@ def decode_by_osd(
         weight = osd.beliefs.prior[component, lane]
         solver.descent.costs[candidate] = -weight if has_bit(solution[component], lane) else weight
     find_repair(solver.descent, solver.tableau, solver.cycles)
-    gap = find_complementary(solver.descent, solver.cycles, tries)
+    gap = find_complementary(solver.descent, solver.cycles, search.tries)
 
     if gap < math.inf:
         _toggle(osd.to_complementary, lane, candidates, solver.descent.in_repair)

@@ -1,7 +1,4 @@
-"""Dijkstra's search in one lane, where components are edges. It repairs a hard decision, and finds loops.
-
-A node of the search is a detector with the parity of the way there, which only a search for a loop uses.
-"""
+"""Repairs a hard decision where components are edges: by Dijkstra's search, one lane at a time."""
 
 import math
 from typing import Annotated
@@ -17,11 +14,12 @@ from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._simd import Mask
 from hypersynth.runtime.jit._struct import Float32, Int32, Record, Struct, records_of
 
-_NO_OBSERVABLE = 0
 _NOT_FOUND = -1
 
 
 class SearchNode(Record):
+    """A detector."""
+
     distance: Float32  # infinite between searches
     came_by: Int32  # the edge
 
@@ -30,17 +28,17 @@ class PathRepair(Struct):
     scope: Scope
     nodes: Annotated[Array, records_of(SearchNode)]
     frontier: Heap
-    visited: Ints  # room for the nodes whose distance must be reset
+    visited: Ints  # room for the detectors whose distance must be reset
     cost_by_layer: Vectors  # of the repairs in active halves that began there, summed until it is cleared
 
 
 def new_path_repair(scope: Scope) -> PathRepair:
     graph = scope.graph
-    count = 2 * (graph.num_detectors + 1)
+    count = graph.num_detectors + 1
     repair = PathRepair(
         scope=scope,
         nodes=count,
-        frontier=Heap(entries=2 * len(graph.tanner.items) + 2),
+        frontier=Heap(entries=len(graph.tanner.items) + 2),
         visited=count + 1,
         cost_by_layer=graph.num_layers,
     )
@@ -62,40 +60,16 @@ def repair_by_paths(
     for source in closed_detectors_in_scope(repair.scope, half):
         for lane in set_bits(residual[source]):
             residual[source] ^= 1 << lane
-            node, last_step, length = _search(repair, decision, source, lane, _NO_OBSERVABLE)
-            if node == _NOT_FOUND:
+            last, last_step, length = _search(repair, decision, source, lane)
+            if last == _NOT_FOUND:
                 lanes &= ~(1 << lane)
                 continue
-            _toggle_path(repair, source, node, last_step, _NO_OBSERVABLE, solution, lane)
+            solution[graph.tanner.items[last_step]] ^= 1 << lane
+            _toggle_path(repair, source, last, solution, lane)
             residual[graph.far_end[last_step]] &= ~(1 << lane)
             if half < graph.num_active:
                 repair.cost_by_layer[graph.layer[source], lane] += length
     return lanes
-
-
-@routine
-def toggle_logical_loop(
-    repair: PathRepair, decision: HardDecision, source: int, observable_bit: int, solution: Ints, lane: int
-) -> None:
-    """Toggles in one lane the cheapest loop through a detector that flips a bit of the class key, if any."""
-    node, last_step, _ = _search(repair, decision, source, lane, observable_bit)
-    if node != _NOT_FOUND:
-        _toggle_path(repair, source, node, last_step, observable_bit, solution, lane)
-
-
-@inline
-def _node_of(detector: int, parity: int) -> int:
-    return detector << 1 | parity
-
-
-@inline
-def _detector_of(node: int) -> int:
-    return node >> 1
-
-
-@inline
-def _parity_after(graph: DecodingGraph, node: int, edge: int, observable_bit: int) -> int:
-    return (node & 1) ^ (graph.hyperedges.class_key[edge] & observable_bit != 0)
 
 
 @inline
@@ -106,72 +80,55 @@ def _ends_a_repair(graph: DecodingGraph, residual: Ints, detector: int, lane: in
 
 
 @routine
-def _search(
-    repair: PathRepair, decision: HardDecision, source: int, lane: int, observable_bit: int
-) -> tuple[int, int, float]:
-    """The shortest path from a detector: to the end of a repair, or back to itself with the bit flipped.
+def _search(repair: PathRepair, decision: HardDecision, source: int, lane: int) -> tuple[int, int, float]:
+    """The shortest path from a detector to the end of a repair.
 
-    Returns its last node but one, or _NOT_FOUND; the Tanner edge by which it leaves that node; its length.
+    Returns its last detector but one, or _NOT_FOUND; the Tanner edge by which it leaves that; and its length.
     """
     graph = repair.scope.graph
     nodes = repair.nodes
     frontier = repair.frontier
-    start = _node_of(source, 0)
-    nodes[start].distance = 0.0
-    repair.visited[0] = start
+    nodes[source].distance = 0.0
+    repair.visited[0] = source
     num_visited = 1
-    push(frontier, 0.0, start)
+    push(frontier, 0.0, source)
 
-    best_node = _NOT_FOUND
+    best_detector = _NOT_FOUND
     best_step = _NOT_FOUND
     best_length = math.inf
     while frontier.size and least_key(frontier) < best_length:
         distance = least_key(frontier)
-        node = pop(frontier)
-        if distance > nodes[node].distance:  # a shorter way here was found since it was pushed
+        detector = pop(frontier)
+        if distance > nodes[detector].distance:  # a shorter way here was found since it was pushed
             continue
-        detector = _detector_of(node)
         for step in range(graph.tanner.starts[detector], graph.tanner.starts[detector + 1]):
             edge = graph.tanner.items[step]
-            length = distance + decision.cost[edge, lane]
-            if length >= best_length or repair.scope.barrier[edge]:
-                continue
             far = graph.far_end[step]
-            if observable_bit == _NO_OBSERVABLE:
-                reached = _node_of(far, 0)
-                has_arrived = _ends_a_repair(graph, decision.residual, far, lane)
-            elif far != graph.num_detectors:
-                reached = _node_of(far, _parity_after(graph, node, edge, observable_bit))
-                has_arrived = reached == _node_of(source, 1)
-            else:
+            length = distance + decision.cost[edge, lane]
+            if length >= min(best_length, nodes[far].distance) or repair.scope.barrier[edge]:
                 continue
-            if has_arrived:
-                best_node = node
+            if _ends_a_repair(graph, decision.residual, far, lane):
+                best_detector = detector
                 best_step = step
                 best_length = length
-            elif length < nodes[reached].distance:
-                repair.visited[num_visited] = reached
-                num_visited += nodes[reached].distance == math.inf
-                nodes[reached].distance = length
-                nodes[reached].came_by = edge
-                push(frontier, length, reached)
+            else:
+                repair.visited[num_visited] = far
+                num_visited += nodes[far].distance == math.inf
+                nodes[far].distance = length
+                nodes[far].came_by = edge
+                push(frontier, length, far)
 
     frontier.size = 0
     for visited in repair.visited[:num_visited]:
         nodes[visited].distance = math.inf
-    return best_node, best_step, best_length
+    return best_detector, best_step, best_length
 
 
-@routine
-def _toggle_path(
-    repair: PathRepair, source: int, node: int, last_step: int, observable_bit: int, solution: Ints, lane: int
-) -> None:
-    """Toggles the path that `_search` has just found, from its end back to the source."""
-    graph = repair.scope.graph
-    solution[graph.tanner.items[last_step]] ^= 1 << lane
-    while node != _node_of(source, 0):
-        edge = repair.nodes[node].came_by
+@inline
+def _toggle_path(repair: PathRepair, source: int, detector: int, solution: Ints, lane: int) -> None:
+    """Toggles the last search's path from a detector back to the source."""
+    while detector != source:
+        edge = repair.nodes[detector].came_by
         solution[edge] ^= 1 << lane
-        ends = graph.hyperedges.vertices[edge]
-        previous = ends[0] ^ ends[1] ^ _detector_of(node)
-        node = _node_of(previous, _parity_after(graph, node, edge, observable_bit))
+        ends = repair.scope.graph.hyperedges.vertices[edge]
+        detector ^= ends[0] ^ ends[1]

@@ -24,7 +24,8 @@ class Reweighter(Struct):
     # One more row, which stays 1, pads the couplings of three components.
     likelihood_ratio: Vectors
     # An ensemble's members add noise to their priors: component c gets row `noise_offset + c`, wrapped round.
-    noise: Vectors  # a power of two of rows
+    noise: Vectors  # standard normal, in a power of two of rows
+    noise_deviation: Vectors  # one row, by which it is multiplied
     noise_offset: MutableInt
     is_noisy: MutableBool
 
@@ -32,7 +33,11 @@ class Reweighter(Struct):
 def new_reweighter(own_priors: LanePriors, noise: Array) -> Reweighter:
     scope = own_priors.scope
     reweighter = Reweighter(
-        scope=scope, own_priors=own_priors, likelihood_ratio=scope.graph.num_components + 1, noise=noise
+        scope=scope,
+        own_priors=own_priors,
+        likelihood_ratio=scope.graph.num_components + 1,
+        noise=noise,
+        noise_deviation=1,
     )
     reweighter.likelihood_ratio[:] = 1
     return reweighter
@@ -56,13 +61,14 @@ def reset_priors(reweighter: Reweighter, beliefs: Beliefs, first_half: int) -> N
     own_lanes = own.lanes
     is_noisy = reweighter.is_noisy
     noise_offset = reweighter.noise_offset
+    deviation = reweighter.noise_deviation[0]
     for half in range(first_half, graph.num_halves):
         for component in components_in_scope(scope, half):
             prior = splat(graph.total_weight[component])
             if own_lanes:
                 prior = where(own_lanes, rough_log_ratio(1.0, own.total_odds[component]), prior)
             if is_noisy:
-                prior += _wrapped(reweighter.noise, noise_offset + component)
+                prior += deviation * _wrapped(reweighter.noise, noise_offset + component)
             prior += scope.barrier[component]
             beliefs.prior[component] = prior
             beliefs.posterior[component] = prior
@@ -105,6 +111,7 @@ def reweight(reweighter: Reweighter, beliefs: Beliefs, half: int, has_messages: 
     has_multis = len(scope.graph.multi_couplings.items) > 0
     is_noisy = reweighter.is_noisy
     noise_offset = reweighter.noise_offset
+    deviation = reweighter.noise_deviation[0]
     for component in components:
         odds = _coupled_odds(scope.graph, reweighter.likelihood_ratio, component, has_multis)
         if any_own:
@@ -112,7 +119,7 @@ def reweight(reweighter: Reweighter, beliefs: Beliefs, half: int, has_messages: 
         odds = minimum(maximum(odds, LEAST_ODDS), _MOST_ODDS)
         prior = rough_log_ratio(1.0, odds) + scope.barrier[component]
         if is_noisy:
-            prior += _wrapped(reweighter.noise, noise_offset + component)
+            prior += deviation * _wrapped(reweighter.noise, noise_offset + component)
         if has_messages:
             beliefs.posterior[component] = beliefs.posterior[component] - beliefs.prior[component] + prior
         else:

@@ -45,6 +45,8 @@ def schedule_of(exchanges: tuple[Exchange, ...], graph: DecodingGraph) -> Schedu
     for number, exchange in enumerate(exchanges):
         first_passive = graph.num_active if number else 1
         passive_halves = range(first_passive, graph.num_halves)
+        if graph.num_halves == 1 and graph.reweights_early and number == 0:  # it has to inform itself
+            passive_halves = range(1)
         steps += [(half, exchange.passive_sweeps, exchange.damping) for half in passive_halves]
         steps += [(half, exchange.active_sweeps, exchange.damping) for half in range(graph.num_active)]
     half, sweeps, damping = map(np.array, zip(*steps, strict=True))
@@ -63,10 +65,27 @@ def schedule_of(exchanges: tuple[Exchange, ...], graph: DecodingGraph) -> Schedu
     return Schedule(first_plain_half=int(is_coupled and graph.num_halves > 1), visits=visits)
 
 
+def continuation_of(exchange: Exchange, graph: DecodingGraph) -> Schedule:
+    """One more exchange, for `continue_propagation` after any schedule."""
+    visits = schedule_of((exchange,) * 3, graph).visits
+    middle = visits[-2 * graph.num_halves : -graph.num_halves]
+    last_active = middle[-1:].copy()
+    last_active[["sweeps", "reweight_before"]] = (0, False)  # a schedule ends without taking this evidence
+    return Schedule(first_plain_half=0, visits=np.concatenate([last_active, middle]))
+
+
 @routine
 def propagate(beliefs: Beliefs, reweighter: Reweighter, syndrome: Ints, schedule: Schedule) -> None:
     """Runs BP from the priors on, and leaves the posteriors in `beliefs`."""
     reset_priors(reweighter, beliefs, schedule.first_plain_half)
+    continue_propagation(beliefs, reweighter, syndrome, schedule)
+
+
+@routine
+def continue_propagation(
+    beliefs: Beliefs, reweighter: Reweighter, syndrome: Ints, schedule: Schedule
+) -> None:
+    """Makes a schedule's visits, starting from whatever `beliefs` hold."""
     for visit in schedule.visits:
         if visit.reweight_before:
             reweight(reweighter, beliefs, visit.half, has_messages=visit.first_sweep > 0)

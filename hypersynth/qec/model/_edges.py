@@ -53,7 +53,8 @@ class EdgeSplit:
         subgraph: Of each detector, in the graph of the edges.
     """
 
-    def __init__(self, model: Model, heralds: Array | None = None) -> None:
+    def __init__(self, model: Model, heralds: Array | None = None, edges: Array | None = None) -> None:
+        """`edges` are by default all errors of one or two detectors that fit a graph."""
         self.model, self.boundary = model, model.num_detectors
         self._touched, self._keys = edge_vertices(model.graph), class_keys(model.graph)
         self.sizes = np.diff(self._touched.indptr)
@@ -61,9 +62,11 @@ class EdgeSplit:
         self.ends = np.c_[padded[self._touched.indptr[:-1]], padded[self._touched.indptr[:-1] + 1]]
         self.ends[self.sizes == 1, 1] = self.boundary
 
-        heralded = np.isin(self.ends, () if heralds is None else heralds).any(axis=1)
-        small = np.flatnonzero((self.sizes == 1) | ((self.sizes == 2) & ~heralded))
-        self.edges = np.setdiff1d(small, self._bridges(small))
+        if edges is None:
+            heralded = np.isin(self.ends, () if heralds is None else heralds).any(axis=1)
+            small = np.flatnonzero((self.sizes == 1) | ((self.sizes == 2) & ~heralded))
+            edges = np.setdiff1d(small, self._bridges(small))
+        self.edges: Array = edges
         others = np.setdiff1d(np.flatnonzero(self.sizes), self.edges)
         owner, component = self._split(others, self.edges)
         self.components: Batch = from_pairs(
@@ -71,10 +74,15 @@ class EdgeSplit:
         )
         self.subgraph = self._subgraphs(self.edges)
 
+    @property
+    def is_unsplit(self) -> Array:
+        """By hyperedge: whether it fires detectors but has no components."""
+        return np.asarray((np.diff(self.components.indptr) == 0) & (self.sizes > 0))
+
     @cached_property
     def incomplete(self) -> str | None:
         """Why the edges leave out too much of the model to match on, or None."""
-        unsplit = (np.diff(self.components.indptr) == 0) & (self.sizes > 0)
+        unsplit = self.is_unsplit
         if self._too_many(unsplit) or product(self._touched[unsplit], self.closed()).nnz:
             return f"{unsplit.sum()} of its errors do not split into its errors of one or two detectors"
         return None
@@ -82,8 +90,11 @@ class EdgeSplit:
     @cached_property
     def obstacle(self) -> str | None:
         """Why matching does not suit the model, or None if it does."""
-        if self.incomplete:
-            return self.incomplete
+        return self.incomplete or self.entangled
+
+    @cached_property
+    def entangled(self) -> str | None:
+        """Says so if too many errors have two components in one graph, and is otherwise None."""
         # Correlated matching reweights one graph by what it found in another. It has no answer to an
         # error whose components lie in the same graph.
         owner, where = row_of_entries(self.components), self.subgraph[self.ends[self.components.indices, 0]]
@@ -100,7 +111,7 @@ class EdgeSplit:
         instead, heavy hex gained nothing over correlated matching.
         """
         p, weights = self.model.probability, self.model.graph.weights
-        unsplit = np.flatnonzero((np.diff(self.components.indptr) == 0) & (self.sizes > 0))
+        unsplit = np.flatnonzero(self.is_unsplit)
         found: dict[tuple[int, ...], tuple[float, list[Any]]] = {}
         if len(unsplit) and p[unsplit].sum() <= _MOST_IMPLYING * p.sum():
             edges = self.edges[np.argsort(-weights[self.edges], kind="stable")]

@@ -19,7 +19,8 @@ from hypersynth.core._batch import (
 )
 from hypersynth.core._decomposition import component_labels
 from hypersynth.core._hypergraph import class_keys, edge_vertices
-from hypersynth.qec.model._edges import EdgeSplit, split_into_edges
+from hypersynth.qec.model._crosstalk import split_around_odd_errors
+from hypersynth.qec.model._edges import EdgeSplit
 from hypersynth.qec.model._model import Model
 
 LEAST_ODDS = 1e-18  # propagation takes rarer errors as this rare; synthesis has their true weights
@@ -35,9 +36,9 @@ class Halves(NamedTuple):
 
 
 def find_halves(model: Model) -> Halves:
-    split = split_into_edges(model)
-    if split.obstacle:
-        return halves_of_any_size(model, split.obstacle)
+    split, obstacle = split_around_odd_errors(model)
+    if obstacle:
+        return halves_of_any_size(model, obstacle)
     return Halves(split.model, split.components, split.subgraph, split, None)
 
 

@@ -29,7 +29,7 @@ class LogicalGraph(NamedTuple):
     arcs: Array  # [k, 3]: two nodes and the edge between them
     exits: Array  # [k, 2]: a node, and the edge from it to the exit
     observable_bit: int  # of the class key, which its paths flip
-    is_cut_loop: bool  # whether its paths end on a cut, and so are not cycles
+    cut_edges: Array  # [k, 2]: a detector on the cut, if there is one, and an edge at it
     lightest_weight: float
     lightest_path: Array  # as edges
 
@@ -155,9 +155,12 @@ class _Subgraph:
         ends = np.tile(ends, (copies, 1))
         nodes = np.where(is_terminal[ends], 2 * self.size + parity, ends + self.size * parity)
         is_arc = nodes[:, 0] != nodes[:, 1]
-        return self._sorted_by_distance(nodes[is_arc], np.tile(rows, copies)[is_arc], bit, is_cut_loop)
+        rows = np.tile(rows, copies)
+        at_cut = np.nonzero(is_terminal[ends] & is_cut_loop)
+        cut_edges = np.c_[self.detectors[ends[at_cut]], self.edges[rows[at_cut[0]]]]
+        return self._sorted_by_distance(nodes[is_arc], rows[is_arc], bit, cut_edges)
 
-    def _sorted_by_distance(self, nodes: Array, rows: Array, bit: int, is_cut_loop: bool) -> LogicalGraph:
+    def _sorted_by_distance(self, nodes: Array, rows: Array, bit: int, cut_edges: Array) -> LogicalGraph:
         source = 2 * self.size
         exit_node = source + 1
         count = exit_node + 1
@@ -176,7 +179,7 @@ class _Subgraph:
             arcs=arcs[is_reached & ~is_exit],
             exits=arcs[is_reached & is_exit][:, [0, 2]],
             observable_bit=bit,
-            is_cut_loop=is_cut_loop,
+            cut_edges=cut_edges,
             lightest_weight=weight,
             lightest_path=self.edges[rows[path]],
         )

@@ -2,24 +2,36 @@
 
 The log odds that a shot is right are linear in its estimate, over five decades on the surface code, with
 nearly one slope from d=3 to d=9. Other models lie up to a factor of 5 off that line, so it is fitted to
-shots drawn from the model. Where those hold few errors, it stays where it was.
+shots drawn from the model, and so is a factor on the ensemble's log odds. Where those hold few errors, it
+stays where it was.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from hypersynth.core._batch import Array, from_pairs
 from hypersynth.qec.model._model import Model
-from hypersynth.qec.pipeline._chunk import GapKind
+from hypersynth.qec.passes._chunk import GapKind
+from hypersynth.qec.pipeline._soft_output import Calibration
 from hypersynth.qec.shots._shots import pack
 
 _BIN_WIDTH = 0.25  # in which estimates are counted
-_SHIFT_SPREAD = 1.0  # how far a fit is expected to stray, in log odds
+_SHIFT_SPREAD = 1.5  # how far a fit is expected to stray, in log odds
+_CONFIDENCE_SPREAD = 0.4  # the share by which it is expected to change the confidence in the ensemble
 _PIVOT = 5.0  # the log odds at which a change of slope changes nothing
 _LEAST_CHANCE = 1e-7  # of an error, so that one which nothing foretold does not decide the fit
+
+
+class CalibrationPrior(NamedTuple):
+    lines: tuple[tuple[float, float], ...]  # (slope, shift) for each `GapKind`
+    slope_spread: float  # the share by which a fit is expected to change a slope
+
+
+GRAPHLIKE_PRIOR = CalibrationPrior(((0.35, -0.2), (0.72, 0.0)), 0.08)
+OSD_PRIOR = CalibrationPrior(((0.35, 0.8), (0.45, 5.0)), 0.5)
 
 
 class Outcomes(NamedTuple):
@@ -27,7 +39,7 @@ class Outcomes(NamedTuple):
 
     estimates: Array  # GapEstimate[shots, logical operators]
     is_wrong: Array
-    ensemble_chance: Array  # of an error, as the shot's hard regions stated it
+    ensemble_chance: Array  # of an error, as the shot's hard regions state it at a confidence of 1
 
 
 def drawn_shots(model: Model, count: int, seed: int) -> tuple[Array, Array]:
@@ -42,35 +54,44 @@ def drawn_shots(model: Model, count: int, seed: int) -> tuple[Array, Array]:
     return pack(model.syndromes(errors)), model.observables(errors)
 
 
-def fitted_lines(lines: Array, slope_spread: float, outcomes: Outcomes) -> Array:
-    """The likeliest (slope, shift) for each `GapKind`, under a normal prior around `lines`.
+def calibration_of(lines: Array, confidence: float) -> Calibration:
+    return Calibration(slope=lines[:, 0], shift=lines[:, 1], confidence=confidence)
 
-    `slope_spread` is the share by which a slope is expected to stray.
-    """
+
+def fitted_calibration(prior: CalibrationPrior, confidence: float, outcomes: Outcomes) -> Calibration:
+    """The likeliest line for each `GapKind` and confidence in the ensemble, under a normal prior."""
+    lines = np.array(prior.lines)
     estimates = outcomes.estimates[np.isfinite(outcomes.estimates["gap"])]
     histograms = [
         np.unique(np.round(estimates["gap"][estimates["kind"] == kind] / _BIN_WIDTH), return_counts=True)
         for kind in GapKind
     ]
     of_errors = outcomes.estimates[outcomes.is_wrong]
-    stated = outcomes.ensemble_chance[outcomes.is_wrong] + _LEAST_CHANCE
+    ensemble_gaps = -logit(outcomes.ensemble_chance)
+    of_hard_shots = ensemble_gaps[np.isfinite(ensemble_gaps)]
 
-    def moved(deviations: Array) -> Array:
-        stretch = np.exp(slope_spread * deviations[:2])
-        shift = (lines[:, 1] - _PIVOT) * stretch + _PIVOT + _SHIFT_SPREAD * deviations[2:]
-        return np.c_[lines[:, 0] * stretch, shift]
+    def moved(deviations: Array) -> tuple[Array, float]:
+        """The lines and the confidence at so many standard deviations from the prior's."""
+        stretch = np.exp(prior.slope_spread * deviations[:2])
+        shift = (lines[:, 1] - _PIVOT) * stretch + _PIVOT + _SHIFT_SPREAD * deviations[2:4]
+        return np.c_[lines[:, 0] * stretch, shift], confidence * np.exp(_CONFIDENCE_SPREAD * deviations[4])
 
     def surprise(deviations: Array) -> float:
         """Minus the log posterior, with errors as a Poisson process."""
-        trial = moved(deviations)
-        expected = sum(
-            counts @ _chances(trial, kind, bins * _BIN_WIDTH)
-            for kind, (bins, counts) in zip(GapKind, histograms, strict=True)
-        )
-        foretold = _chances(trial, of_errors["kind"], of_errors["gap"]).sum(axis=1) + stated
-        return float(expected - np.log(foretold).sum() + deviations @ deviations / 2)
+        trial_lines, trial_confidence = moved(deviations)
+        expected = _ensemble_chances(trial_confidence, of_hard_shots).sum()
+        for kind, (bins, counts) in zip(GapKind, histograms, strict=True):
+            expected += counts @ _chances(trial_lines, kind, bins * _BIN_WIDTH)
+        foretold = _chances(trial_lines, of_errors["kind"], of_errors["gap"]).sum(axis=1)
+        foretold += _ensemble_chances(trial_confidence, ensemble_gaps[outcomes.is_wrong])
+        return float(expected - np.log(foretold + _LEAST_CHANCE).sum() + deviations @ deviations / 2)
 
-    return moved(minimize(surprise, np.zeros(4), method="Powell", bounds=[(-8, 8)] * 4).x)
+    return calibration_of(*moved(minimize(surprise, np.zeros(5), method="Powell", bounds=[(-8, 8)] * 5).x))
+
+
+def _ensemble_chances(confidence: float, gaps: Array) -> Array:
+    """A negative gap sums several hard regions or classes, so less confidence does not shrink it."""
+    return np.asarray(expit(-np.where(gaps > 0, confidence * gaps, gaps)))
 
 
 def _chances(lines: Array, kind: Array | int, gap: Array) -> Array:

@@ -10,7 +10,7 @@ from hypersynth.qec.lanes._osd import LaneOsd
 from hypersynth.qec.lanes._reweighting import reset_priors, reweight, take_solution
 from hypersynth.qec.lanes._scope import set_scope
 from hypersynth.qec.model._joining import Joiner, join_components
-from hypersynth.qec.pipeline._chunk import (
+from hypersynth.qec.passes._chunk import (
     ShotChunk,
     load_lanes,
     store_solutions,

@@ -8,12 +8,13 @@ from hypersynth.qec.lanes._graph import DecodingGraph
 from hypersynth.qec.lanes._hard_decision import held_components
 from hypersynth.qec.lanes._lane_decoder import LaneDecoder
 from hypersynth.qec.lanes._lane_priors import restore_weights, use_own_weights
+from hypersynth.qec.lanes._logicals import Logicals
 from hypersynth.qec.lanes._osd import LaneOsd
 from hypersynth.qec.lanes._scope import Scope, detectors_in_scope, is_in_scope, set_scope
 from hypersynth.qec.model._joining import Joiner, join_components
-from hypersynth.qec.pipeline._chunk import ShotChunk, toggle_detectors, toggle_events, toggle_hyperedge
-from hypersynth.qec.pipeline._hard_regions import HardRegionList, HardRegions
-from hypersynth.qec.pipeline._members import MemberSettings, complete_members, run_members
+from hypersynth.qec.passes._chunk import ShotChunk, toggle_detectors, toggle_events, toggle_hyperedge
+from hypersynth.qec.passes._hard_regions import HardRegionList, HardRegions
+from hypersynth.qec.pipeline._members import MemberSettings, complement_members, complete_members, run_members
 from hypersynth.qec.pipeline._soft_output import add_flip_risk, add_risk
 from hypersynth.runtime.jit._bits import flip_bit, has_bit, set_bits
 from hypersynth.runtime.jit._buffers import Bools, Doubles, Ints, RaggedInts, Words
@@ -24,14 +25,12 @@ from hypersynth.runtime.jit._struct import Struct
 
 
 class EnsembleSettings(Struct):
-    """The fields are described in `Effort`."""
-
     member: MemberSettings
-    members: int
-    decisive_gaps: Doubles  # one for each vector of members
+    members: int  # the most that a region gets
+    decisive_gaps: Doubles  # for each vector of members: the gap that then ends a region
+    settled_change: float  # a gap that further members move by less ends a region too
     decision: ClassRanking
-    pass_trust: float
-    confidence: float
+    pass_trust: float  # the share of a region's favour that is added to the pass's class
 
 
 class RegionDecoder(Struct):
@@ -59,10 +58,12 @@ def decode_hard_regions(
     regions: HardRegionList,
     start: int,
     stop: int,
+    confidence: float,
 ) -> None:
     """Decides the sorted `regions.rows[start:stop]`: changes their shots' solutions, and adds to their risks.
 
-    Rows that differ only in their logical operator are decided together.
+    Rows that differ only in their logical operator are decided together. In the risks, the classes' log odds
+    are scaled by `confidence`.
     """
     while start < stop:
         same_place = _first_place(regions.rows[start:stop])
@@ -74,7 +75,7 @@ def decode_hard_regions(
         best = _find_likeliest_class(settings, ensemble, decoder, osd, same_place, pass_key)
         for hyperedge in edges_of(ensemble.synthesiser.pool, best):
             toggle_hyperedge(chunk.solution[shot], decoder.graph, hyperedge)
-        _add_risks(ensemble, decoder.graph, best, settings.confidence, chunk.risk[shot])
+        _add_risks(ensemble, decoder.graph, best, confidence, chunk.risk[shot])
 
         restore_weights(decoder.own_priors, shot, ensemble.synthesiser)
         start += len(same_place)
@@ -160,7 +161,7 @@ def _find_likeliest_class(
     regions: HardRegions,
     pass_key: int,
 ) -> int:
-    """Adds members, a vector for each row of `regions` at a time, until one class leads decisively.
+    """Adds members, a vector for each hard half at a time, until the gap is decisive or has settled.
 
     Returns its slot in the pool. The class of the pass's solution, `pass_key`, gets a head start.
     """
@@ -172,15 +173,26 @@ def _find_likeliest_class(
 
     best = 0
     first_new = pool.first_member
+    earlier_key = pass_key
+    earlier_gap = math.inf
     for vector in range(len(settings.decisive_gaps)):
         lanes = ALL_LANES >> max((vector + 1) * WIDTH - settings.members, 0)
-        for number in range(len(regions)):
-            draw = vector * len(regions) + number
-            _add_vector(settings.member, ensemble, decoder, osd, regions[number].logical, draw, lanes)
+        rest = regions
+        while len(rest):
+            same_half = _first_half(decoder.logicals, rest)
+            draw = vector * len(regions) + len(regions) - len(rest)
+            _add_vector(settings.member, ensemble, decoder, osd, same_half, vector, draw, lanes)
+            rest = rest[len(same_half) :]
         best, gap = rank_classes(ensemble.synthesiser, settings.decision, first_new, pass_key, head_start)
         first_new = pool.used
-        if gap >= settings.decisive_gaps[vector]:
+        if settings.decisive_gaps[vector] == math.inf:
+            continue
+        key = pool.slots[best].class_key
+        change = abs(gap - earlier_gap) if key == earlier_key else gap + earlier_gap
+        if gap >= settings.decisive_gaps[vector] or change < settings.settled_change:
             break
+        earlier_key = key
+        earlier_gap = gap
     return best
 
 
@@ -190,19 +202,42 @@ def _add_vector(
     ensemble: RegionDecoder,
     decoder: LaneDecoder,
     osd: LaneOsd | None,
-    logical: int,
+    regions: HardRegions,
+    vector: int,
     draw: int,
     lanes: Mask,
 ) -> None:
-    """Runs a member in each of `lanes`, and adds its solution and its complementary solution to the pool."""
-    half = decoder.logicals.operators[logical].half
-    solved, complemented = run_members(settings, decoder, osd, logical, draw, lanes)
-    solved = complete_members(decoder, osd, half, settings.completion_sweeps, decoder.solution, solved)
-    _add_lanes(ensemble, decoder, decoder.solution, solved)
-    if complemented:
-        others = decoder.complementary
-        complemented = complete_members(decoder, osd, half, settings.completion_sweeps, others, complemented)
-        _add_lanes(ensemble, decoder, others, complemented)
+    """Runs a member in each of `lanes`, and adds its solutions to the pool.
+
+    It has one, and a complementary one across the operator of each of `regions`, which lie in one half.
+    """
+    half = decoder.logicals.operators[regions[0].logical].half
+    sweeps = settings.completion_sweeps
+    solved, complemented = run_members(settings, decoder, osd, half, vector, draw, lanes)
+    _add_lanes(
+        ensemble,
+        decoder,
+        decoder.solution,
+        complete_members(decoder, osd, half, sweeps, decoder.solution, solved),
+    )
+    for region in regions:
+        if osd is None:
+            complement_members(decoder, region.logical, settings.path_sweeps, solved)
+        if complemented:
+            completed = complete_members(decoder, osd, half, sweeps, decoder.complementary, complemented)
+            _add_lanes(ensemble, decoder, decoder.complementary, completed)
+
+
+@inline
+def _first_half(logicals: Logicals, regions: HardRegions) -> HardRegions:
+    """The leading rows whose operators lie in one half."""
+    half = logicals.operators[regions[0].logical].half
+    count = 0
+    for region in regions:
+        if logicals.operators[region.logical].half != half:
+            break
+        count += 1
+    return regions[:count]
 
 
 @routine

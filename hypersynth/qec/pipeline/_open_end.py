@@ -8,7 +8,7 @@ import math
 
 from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
 from hypersynth.qec.lanes._lane_priors import LanePriors
-from hypersynth.qec.pipeline._chunk import ShotChunk
+from hypersynth.qec.passes._chunk import ShotChunk
 from hypersynth.runtime.jit._bits import set_bits
 from hypersynth.runtime.jit._buffers import Floats, Vectors
 from hypersynth.runtime.jit._kernel import entry_point

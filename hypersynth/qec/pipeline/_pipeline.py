@@ -14,7 +14,17 @@ from hypersynth.qec.lanes._osd import parity_hashes
 from hypersynth.qec.members._verdict import CHANCE, GAP, UnexplainedError, no_risk
 from hypersynth.qec.model._halves import Halves
 from hypersynth.qec.model._logical_graphs import LogicalGraph, depths
-from hypersynth.qec.pipeline._calibration import Outcomes, drawn_shots, fitted_lines
+from hypersynth.qec.passes._hard_regions import sort_hard_regions
+from hypersynth.qec.passes._passes import run_pass
+from hypersynth.qec.passes._predecoder import NO_SHOT, predecode
+from hypersynth.qec.pipeline._calibration import (
+    GRAPHLIKE_PRIOR,
+    OSD_PRIOR,
+    Outcomes,
+    calibration_of,
+    drawn_shots,
+    fitted_calibration,
+)
 from hypersynth.qec.pipeline._corrections import (
     Corrections,
     commit_core,
@@ -23,11 +33,8 @@ from hypersynth.qec.pipeline._corrections import (
     solve_passive_half,
 )
 from hypersynth.qec.pipeline._ensemble import decode_hard_regions
-from hypersynth.qec.pipeline._hard_regions import sort_hard_regions
 from hypersynth.qec.pipeline._open_end import find_chain_costs
-from hypersynth.qec.pipeline._passes import run_pass
-from hypersynth.qec.pipeline._plan import lightest_by_osd, longest_patch, make_plan, solved_halves
-from hypersynth.qec.pipeline._predecoder import NO_SHOT, predecode
+from hypersynth.qec.pipeline._plan import is_closed, lightest_by_osd, longest_patch, make_plan, solved_halves
 from hypersynth.qec.pipeline._settings import Effort
 from hypersynth.qec.pipeline._soft_output import Calibration, add_estimated_risks
 from hypersynth.qec.pipeline._workspace import Capacity, Workspace
@@ -44,7 +51,9 @@ _MOST_CALIBRATION_SHOTS = 100_000
 
 class Answers(NamedTuple):
     flips: Array  # uint8[shots, observables]
-    ensemble_gap: Array  # the least by which the ensemble decided a region; NaN where it had none
+    ensemble_gap: (
+        Array  # the least by which the ensemble decided a region, uncalibrated; NaN where it had none
+    )
     risk: Array | None
     solutions: Batch | None
     carried: Array | None  # of a window: its packed events, less those that its core explains in later layers
@@ -77,10 +86,10 @@ class Pipeline:
         self.model = model
         self.layout = lay_out(halves, depths(graphs, model.num_detectors), window, one_layer or not graphs)
         self.graph = self.layout.graph
-        self._is_graphlike = bool(graphs)
-        self.fits_calibration = self.graph.core_layers == self.graph.num_layers
+        self.is_graphlike = bool(graphs)
+        self.fits_calibration = is_closed(self.graph)
         self._seed = seed
-        self._noise = _member_noise(effort, seed)
+        self._noise = np.random.default_rng(seed).normal(size=(_NOISE_ROWS, WIDTH))
         self._no_risk = no_risk(1, model.num_observables)
         self._idle: list[Workspace] = []
 
@@ -93,17 +102,13 @@ class Pipeline:
         self._regions_per_shot = len(self.logicals.operators) * longest_patch(self.graph)
         self.capacity = self._capacity(effort, outside_members)
 
-        if graphs:
-            lightest = self.logicals.operators["lightest_weight"]
-        else:
-            work = self.borrow()
-            lightest = lightest_by_osd(work)
-            self._idle.append(work)
-        self.lightest: Array = lightest  # by operator: the weight of its lightest logical error
-        self.effort = effort.suited(lightest.min(), model.density)
-        self.plan = make_plan(
-            self.effort, decision, self.graph, self.logicals, lightest, model.num_observables
-        )
+        work = self.borrow()
+        self.lightest: Array = self.logicals.operators["lightest_weight"]
+        if not graphs:
+            self.lightest[:] = lightest_by_osd(work)
+        self.effort = effort
+        self.plan = make_plan(effort, decision, model, self.lightest, work, seed)
+        self._idle.append(work)
         self._pass_paces = [Pace(WIDTH) for _ in self.plan.passes]
         self._ensemble_pace = Pace()
         self._passive_pace = Pace(WIDTH)
@@ -149,18 +154,19 @@ class Pipeline:
         risk = chunk.risk[:count]
         risk[:] = self._no_risk
         ensemble_gap = np.full(count, np.nan)
+        confidence = self.calibration.confidence if soft else 1.0
         for regions in self.run_passes(work, count):
             hard_shots = regions["shot"]
             for rows in self._ensemble_pace.slices(len(regions)):
                 # The cuts move on to the end of a shot, since its rows may be decided together.
                 start, stop = (_end_of_shot(hard_shots, row) for row in rows)
-                self.run_ensemble(work, start, stop)
-            ensemble_gap[hard_shots] = risk[hard_shots, GAP]
+                self.run_ensemble(work, start, stop, confidence)
+            ensemble_gap[hard_shots] = risk[hard_shots, GAP] / confidence
         if soft:
             add_estimated_risks(chunk, self.logicals, self.calibration, count)
         carried = None
         chain_cost = None
-        if self.graph.core_layers < self.graph.num_layers:
+        if not is_closed(self.graph):
             find_chain_costs(work.open_end, chunk, count)
             chain_cost = work.open_end.chain_cost[:count].copy()
             commit_core(work.corrector, self.graph, chunk, count)
@@ -197,11 +203,11 @@ class Pipeline:
             if work.regions.count:
                 yield sort_hard_regions(work.regions)
 
-    def run_ensemble(self, work: Workspace, start: int, stop: int) -> None:
+    def run_ensemble(self, work: Workspace, start: int, stop: int, confidence: float = 1.0) -> None:
         """Decides these rows of the list that `run_passes` has just yielded."""
         settings = self.plan.ensemble
         decode_hard_regions(
-            settings, work.ensemble, work.decoder, work.osd, work.chunk, work.regions, start, stop
+            settings, work.ensemble, work.decoder, work.osd, work.chunk, work.regions, start, stop, confidence
         )
 
     def solutions(self, work: Workspace, count: int) -> Batch:
@@ -221,18 +227,19 @@ class Pipeline:
         try:
             return self._idle.pop()
         except IndexError:
-            return Workspace(self.layout, self.logicals, self._noise, self.capacity, self._is_graphlike)
+            return Workspace(self.layout, self.logicals, self._noise, self.capacity, self.is_graphlike)
 
     def _capacity(self, effort: Effort, outside_members: int) -> Capacity:
         graph = self.graph
         observables = self.model.num_observables
         bytes_per_shot = (graph.num_detectors + graph.num_solution_bits) // 8 + 9 * observables + 32
         shots = min(max(_CHUNK_BYTES // bytes_per_shot // 64, 4) * 64, _MOST_SHOTS)
-        solutions_per_operator = 2 * (effort.strong or effort).members
+        solutions_per_operator = 2 * effort.members
         return Capacity(
             shots=shots,
             observables=observables,
             classes=effort.classes,
+            hopeless_gap=effort.hopeless_gap,
             members=1 + outside_members + solutions_per_operator * min(len(self.logicals.operators), 8),
             hard_regions=self._regions_per_shot
             * min(shots, max(_HARD_REGIONS // self._regions_per_shot, WIDTH)),
@@ -241,11 +248,11 @@ class Pipeline:
     @cached_property
     def calibration(self) -> Calibration:
         """A window with an open end is not fitted, since its errors are not known. It can be lent a fit."""
-        lines = np.array(self.effort.calibration)
+        prior = GRAPHLIKE_PRIOR if self.is_graphlike else OSD_PRIOR
         lanes = _CALIBRATION_WORK // (1 + len(self.graph.tanner.items))
         if lanes and self.fits_calibration and self.model.num_observables:
-            lines = fitted_lines(lines, self.effort.slope_spread, self._trial_outcomes(lanes))
-        return Calibration(slope=lines[:, 0], shift=lines[:, 1])
+            return fitted_calibration(prior, self.effort.confidence, self._trial_outcomes(lanes))
+        return calibration_of(np.array(prior.lines), self.effort.confidence)
 
     def _trial_outcomes(self, lanes: int) -> Outcomes:
         """Decodes shots drawn from the model, until they and their members have taken about so many lanes."""
@@ -261,7 +268,7 @@ class Pipeline:
             outcomes.append(
                 (work.chunk.estimates[:count].copy(), is_wrong, work.chunk.risk[:count, CHANCE].copy())
             )
-            lanes -= count + self.effort.members * int((~np.isnan(answers.ensemble_gap)).sum()) // 2
+            lanes -= count + self.plan.ensemble.members * int((~np.isnan(answers.ensemble_gap)).sum()) // 3
             if lanes < 0:
                 break
         self._idle.append(work)
@@ -273,12 +280,6 @@ def _end_of_shot(shots: Array, cut: int) -> int:
     while 0 < cut < len(shots) and shots[cut] == shots[cut - 1]:
         cut += 1
     return cut
-
-
-def _member_noise(effort: Effort, seed: int) -> Array:
-    noise = np.random.default_rng(seed).normal(size=(_NOISE_ROWS, WIDTH)) * np.linspace(*effort.noise, WIDTH)
-    noise[:, 0] *= 0.5
-    return noise
 
 
 def _concatenated(parts: tuple[Any, ...]) -> Any:

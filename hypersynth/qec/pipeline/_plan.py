@@ -1,5 +1,6 @@
 """Turns an `Effort` into the structs that the kernels read, for one model."""
 
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -8,19 +9,33 @@ import numpy as np
 from hypersynth.core._batch import Array
 from hypersynth.core.compiled._synthesiser import ClassRanking
 from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
-from hypersynth.qec.lanes._logicals import Logicals
-from hypersynth.qec.lanes._osd import MOST_CYCLES
-from hypersynth.qec.lanes._schedule import Exchange, schedule_of
+from hypersynth.qec.lanes._osd import CHEAP_ELIMINATION, MOST_CYCLES, OsdSearch, elimination_cost
+from hypersynth.qec.lanes._schedule import Exchange, continuation_of, schedule_of
+from hypersynth.qec.model._halves import LEAST_ODDS
+from hypersynth.qec.model._model import Model
+from hypersynth.qec.passes._chunk import GapKind
+from hypersynth.qec.passes._pass import Pass
+from hypersynth.qec.passes._passes import run_pass
+from hypersynth.qec.passes._predecoder import Predecoder
 from hypersynth.qec.pipeline._ensemble import EnsembleSettings
 from hypersynth.qec.pipeline._members import MemberSettings
-from hypersynth.qec.pipeline._passes import Pass, run_pass
-from hypersynth.qec.pipeline._predecoder import Predecoder
-from hypersynth.qec.pipeline._settings import Effort, PassSettings
+from hypersynth.qec.pipeline._settings import Effort, PassSettings, Threshold
+from hypersynth.qec.pipeline._trial import fit_thresholds
 from hypersynth.qec.pipeline._workspace import Workspace
 from hypersynth.runtime.jit._simd import WIDTH
 
-_MEMBERS_PER_GAP = 8  # see `Effort.decisive_gaps`
+_MEMBERS_PER_STEP = 8  # over which the noise runs from least to greatest, whatever the width of a vector
+_LEAST_DECISIVE_GAP = 1.8  # after the first step
+_MOST_DECISIVE_GAP = 7.0
+_TYPICAL_WEIGHT = 4.2  # of a circuit's components. Heavier ones get no more noise.
+_DOUBLING_WEIGHT = 20.0  # see `Effort.hard_per_error`
+_DENSE = 0.09  # the share of the detectors that fire in colour and bicycle circuits at p = 0.002
+_WELL_COUPLED = 0.3  # of the components' odds, in errors of several. Depolarising noise has a half.
+_LEAST_MARGIN = 3  # layers
 _LEAST_OSD_CYCLES = 16
+# BP may go on by this once more for each multiple of CHEAP_ELIMINATION that ordered statistics cost.
+_CONTINUATION = Exchange(2, 8, damping=0.1)
+_MOST_CONTINUATIONS = 25
 
 
 class Plan(NamedTuple):
@@ -30,15 +45,12 @@ class Plan(NamedTuple):
 
 
 def make_plan(
-    effort: Effort,
-    decision: ClassRanking,
-    graph: DecodingGraph,
-    logicals: Logicals,
-    lightest: Array,
-    observables: int,
+    effort: Effort, decision: ClassRanking, model: Model, lightest: Array, work: Workspace, seed: int
 ) -> Plan:
-    """`lightest` has the weight of each operator's lightest logical error."""
-    is_graphlike = logicals.operators["num_nodes"].any()
+    """`lightest` is L for each logical operator. `work` and `seed` serve for a trial on drawn shots."""
+    graph = work.decoder.graph
+    logicals = work.decoder.logicals
+    is_graphlike = work.osd is None
     predecoder = Predecoder(
         graph=graph,
         logicals=logicals,
@@ -46,25 +58,102 @@ def make_plan(
         budget=float(lightest.min()) - effort.predecoder_gap if is_graphlike else -1.0,
         event_weight=0.5 * float(np.median(graph.total_weight).clip(0)) if is_graphlike else 0.0,
     )
+    settings = _pass_settings(effort, is_graphlike, model.density)
     passes = [
-        _make_pass(each, effort, graph, lightest, observables, is_last=number == len(effort.passes))
-        for number, each in enumerate(effort.passes, 1)
+        _make_pass(each, effort, graph, lightest, model.num_observables, is_last=number == len(settings))
+        for number, each in enumerate(settings, 1)
     ]
-    return Plan(predecoder, passes, _make_ensemble(effort, decision, graph))
+    if is_closed(graph) and effort.members and effort.hard_per_error and model.num_observables:
+        hard_per_error = effort.hard_per_error * (1 + lightest / _DOUBLING_WEIGHT)
+        fit_thresholds(passes[-1], work, model, hard_per_error, seed)
+    threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
+    return Plan(
+        predecoder,
+        passes,
+        _make_ensemble(effort, decision, graph, _most_members(effort, lightest, model.density), threshold),
+    )
+
+
+def _pass_settings(effort: Effort, is_graphlike: bool, density: float) -> list[PassSettings]:
+    """Where few detectors fire, BP is more often right, so thresholds are lower.
+
+    In a graph-like model that shows only in a weak code, whose threshold is the least one.
+    """
+    factor = np.sqrt(np.clip(density / _DENSE, 0.1, 1))
+    if is_graphlike:
+        return [
+            replace(each, threshold=each.threshold._replace(least=factor * each.threshold.least))
+            for each in effort.passes
+        ]
+    usual = effort.osd_pass.threshold
+    return [replace(effort.osd_pass, threshold=usual._replace(slope=factor * usual.slope))]
+
+
+def _margin(effort: Effort, graph: DecodingGraph, lightest: Array) -> int:
+    """The layers on either side of a hard path. Where steps in time are cheap, errors wander far.
+
+    A step of probability p counts as -ln(2 sqrt(p (1 - p))), the Bhattacharyya distance: the rate at which a
+    chain of such steps, right or wrong, stops being mistaken for its absence.
+    """
+    components = slice(graph.component_start[graph.num_active - 1, -1])
+    is_step = graph.last_layer[components] > graph.first_layer[components]
+    if not is_step.any():
+        return _LEAST_MARGIN
+    odds = np.minimum(graph.total_odds[components][is_step], 0.9)
+    distances = np.log((1 + odds) / (2 * np.sqrt(odds)))
+    layers = effort.margin_weight * lightest.max() / np.average(distances, weights=odds)
+    return int(np.clip(round(layers), _LEAST_MARGIN, max(graph.num_layers, _LEAST_MARGIN)))
+
+
+def _deciding_threshold(usual: Threshold, fitted: Array, lightest: Array, graph: DecodingGraph) -> float:
+    """The threshold that the ensemble's gap is measured against.
+
+    Where errors have several components, joining those makes the members' weights noisy, and the more so the
+    larger the code, however many errors it makes. Otherwise the threshold that the trial has fitted serves.
+    """
+    for_size = usual.at(lightest).min()
+    for_errors = np.clip(fitted.min(), usual.least, for_size)
+    coupled_share = 1 - graph.uncoupled_odds.sum() / max(graph.total_odds.sum(), LEAST_ODDS)
+    return float(np.interp(coupled_share, (0, _WELL_COUPLED), (for_errors, for_size)))
+
+
+def _most_members(effort: Effort, lightest: Array, density: float) -> int:
+    """A weak code with few events errs mostly on ties, which no member mends."""
+    wanted = effort.members_per_weight * max(lightest.max(), 1) * np.clip(density / _DENSE, 0.1, 1)
+    steps = max(np.rint(wanted / _MEMBERS_PER_STEP), 1)
+    return int(min(effort.members, steps * _MEMBERS_PER_STEP))
+
+
+def _noise_deviations(effort: Effort, graph: DecodingGraph, vectors: int) -> Array:
+    """[vectors, WIDTH], for each member in turn."""
+    typical_weight = float(graph.total_weight.clip(0).mean()) if graph.num_components else 0.0
+    step = np.linspace(*effort.noise, _MEMBERS_PER_STEP) * min(typical_weight, _TYPICAL_WEIGHT)
+    step[0] /= 2  # one member stays close to the model
+    return np.resize(step, (vectors, WIDTH))
 
 
 def solved_halves(graph: DecodingGraph) -> int:
     """Predictions need just the active halves. A window must also commit the passive half's errors."""
-    return graph.num_halves if graph.core_layers < graph.num_layers else graph.num_active
+    return graph.num_active if is_closed(graph) else graph.num_halves
+
+
+def is_closed(graph: DecodingGraph) -> bool:
+    """Whether it is a whole model, or the last window of one."""
+    return graph.core_layers == graph.num_layers
 
 
 def longest_patch(graph: DecodingGraph) -> int:
     return int((graph.patch_stop - graph.patch_start).max())
 
 
-def _osd_cycles(effort: Effort, graph: DecodingGraph) -> int:
+def _osd_search(effort: Effort, graph: DecodingGraph, threshold: float, tries: int) -> OsdSearch:
+    """Elimination keeps to the doubtful components, so its cost follows their number."""
     largest_half = (graph.detector_start[:, -1] - graph.detector_start[:, 0]).max()
-    return int(effort.osd_cycles * largest_half) + _LEAST_OSD_CYCLES
+    return OsdSearch(
+        cycles=int(effort.osd_cycles * largest_half) + _LEAST_OSD_CYCLES,
+        max_belief=max(effort.osd_max_belief, threshold),
+        tries=tries,
+    )
 
 
 def _make_pass(
@@ -75,48 +164,54 @@ def _make_pass(
     observables: int,
     is_last: bool,
 ) -> Pass:
-    thresholds = settings.gap_thresholds(lightest)
+    thresholds = settings.threshold.at(lightest)
+    usual_threshold = float(thresholds.min())
     if is_last and not effort.members:
         thresholds[:] = -inf
     elif not graph.hyperedges.class_key.any():  # there are no gaps, so whatever needs a repair is hard
         thresholds[:] = inf
     # A hard region that is only some of a patch takes the passive half outside it as given.
     has_partial_regions = is_last and longest_patch(graph) > 1
+    margin = _margin(effort, graph, lightest)
     return Pass(
         schedule=schedule_of(settings.exchanges, graph),
         is_last=is_last,
         solved_halves=graph.num_halves if has_partial_regions else solved_halves(graph),
         gap_threshold=thresholds,
-        searched_layers=min(graph.core_layers + effort.margin, graph.closed_layers),
-        margin=effort.margin,
+        searched_layers=min(graph.core_layers + margin, graph.closed_layers),
+        margin=margin,
+        blocked_margin=(margin - _LEAST_MARGIN) // 2,
         path_sweeps=settings.path_sweeps,
         repair_penalty=settings.repair_penalty,
-        least_firmness=settings.least_firmness(lightest, observables),
-        osd_cycles=_osd_cycles(effort, graph),
-        osd_tries=effort.osd_tries,
+        continuation=continuation_of(_CONTINUATION, graph),
+        most_continuations=min(int(elimination_cost(graph)) // CHEAP_ELIMINATION, _MOST_CONTINUATIONS),
+        least_firmness=effort.firmness + 9 * np.log(max(observables, 1)) - lightest.min() / 2,
+        osd_search=_osd_search(effort, graph, usual_threshold, effort.osd_tries),
     )
 
 
-def _make_ensemble(effort: Effort, decision: ClassRanking, graph: DecodingGraph) -> EnsembleSettings:
-    decisive_gaps = []
-    for members in range(WIDTH, effort.members + WIDTH, WIDTH):
-        steps = min(members // _MEMBERS_PER_GAP, len(effort.decisive_gaps))
-        may_stop = steps > 0 and decision != ClassRanking.BEST_MEMBER
-        decisive_gaps.append(effort.decisive_gaps[steps - 1] if may_stop else inf)
+def _make_ensemble(
+    effort: Effort, decision: ClassRanking, graph: DecodingGraph, members: int, threshold: float
+) -> EnsembleSettings:
+    """The rarer errors are, the higher is `threshold`, and the surer the ensemble must be."""
+    steps_taken = np.arange(WIDTH, members + WIDTH, WIDTH) // _MEMBERS_PER_STEP
+    first_gap = np.clip(effort.decisive_share * threshold, _LEAST_DECISIVE_GAP, _MOST_DECISIVE_GAP)
+    decisive_gaps = first_gap * effort.decisive_decay ** (steps_taken - 1.0)
+    decisive_gaps[(steps_taken == 0) | (decision == ClassRanking.BEST_MEMBER)] = inf
     member = MemberSettings(
         schedule=schedule_of(effort.member_exchanges, graph),
+        deviations=_noise_deviations(effort, graph, len(steps_taken)),
         path_sweeps=effort.passes[-1].path_sweeps,
         completion_sweeps=effort.completion_sweeps,
-        osd_cycles=_osd_cycles(effort, graph),
-        osd_tries=effort.member_osd_tries,
+        osd_search=_osd_search(effort, graph, threshold, effort.member_osd_tries),
     )
     return EnsembleSettings(
         member=member,
-        members=effort.members,
+        members=members,
         decisive_gaps=decisive_gaps,
+        settled_change=effort.settled_change,
         decision=decision,
-        pass_trust=effort.pass_trust,
-        confidence=effort.confidence,
+        pass_trust=effort.pass_trust / threshold,
     )
 
 
@@ -126,6 +221,8 @@ def lightest_by_osd(work: Workspace) -> Array:
     `work` must be new, so that its first shot is such a one.
     """
     graph = work.decoder.graph
+    if not graph.hyperedges.class_key.any():
+        return np.full(graph.num_active, BLOCKED)
     thorough = Pass(
         schedule=schedule_of((Exchange(1, 1),), graph),
         is_last=True,
@@ -133,11 +230,14 @@ def lightest_by_osd(work: Workspace) -> Array:
         gap_threshold=np.full(graph.num_active, -inf),
         searched_layers=graph.closed_layers,
         margin=0,
+        blocked_margin=0,
         path_sweeps=0,
         repair_penalty=0.0,
+        continuation=continuation_of(_CONTINUATION, graph),
+        most_continuations=0,
         least_firmness=inf,
-        osd_cycles=MOST_CYCLES,
-        osd_tries=32,
+        osd_search=OsdSearch(cycles=MOST_CYCLES, max_belief=inf, tries=32),
     )
     run_pass(thorough, work.decoder, work.osd, work.chunk, work.regions, 0, 1)
-    return np.minimum(work.chunk.estimates["gap"][0], np.float32(BLOCKED))
+    estimates = work.chunk.estimates[0]
+    return np.where(estimates["kind"] == GapKind.COMPLEMENTARY, estimates["gap"], np.float32(BLOCKED))

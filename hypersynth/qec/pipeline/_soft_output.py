@@ -4,7 +4,7 @@ import math
 
 from hypersynth.qec.lanes._logicals import Logicals
 from hypersynth.qec.members._verdict import CHANCE, GAP, OBSERVABLES
-from hypersynth.qec.pipeline._chunk import ShotChunk
+from hypersynth.qec.passes._chunk import ShotChunk
 from hypersynth.runtime.jit._buffers import Doubles
 from hypersynth.runtime.jit._kernel import entry_point
 from hypersynth.runtime.jit._routine import inline
@@ -18,6 +18,7 @@ class Calibration(Struct):
 
     slope: Doubles
     shift: Doubles
+    confidence: float  # the factor on the ensemble's log odds
 
 
 @inline

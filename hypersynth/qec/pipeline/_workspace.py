@@ -13,12 +13,12 @@ from hypersynth.qec.lanes._osd import new_lane_osd
 from hypersynth.qec.members._verdict import OBSERVABLES
 from hypersynth.qec.model._halves import LEAST_ODDS
 from hypersynth.qec.model._joining import new_joiner
-from hypersynth.qec.pipeline._chunk import ShotChunk
+from hypersynth.qec.passes._chunk import ShotChunk
+from hypersynth.qec.passes._hard_regions import HardRegionList
+from hypersynth.qec.passes._predecoder import Pairing
 from hypersynth.qec.pipeline._corrections import Corrector
 from hypersynth.qec.pipeline._ensemble import RegionDecoder
-from hypersynth.qec.pipeline._hard_regions import HardRegionList
 from hypersynth.qec.pipeline._open_end import new_open_end_search
-from hypersynth.qec.pipeline._predecoder import Pairing
 from hypersynth.runtime.jit._buffers import Ragged
 
 
@@ -26,6 +26,7 @@ class Capacity(NamedTuple):
     shots: int
     observables: int
     classes: int
+    hopeless_gap: float  # beyond which a class is only kept
     members: int  # solutions in the pool of one hard region
     hard_regions: int
 
@@ -53,7 +54,9 @@ class Workspace:
         self.decoder = decoder
         self.osd = None if is_graphlike else new_lane_osd(decoder.beliefs, decoder.decision)
 
-        synthesiser = new_synthesiser(graph.hyperedges, graph.weight, capacity.classes, capacity.members)
+        synthesiser = new_synthesiser(
+            graph.hyperedges, graph.weight, capacity.classes, capacity.members, capacity.hopeless_gap
+        )
         joiner = new_joiner(graph.joins)
         self.ensemble = RegionDecoder(
             synthesiser=synthesiser,

@@ -16,7 +16,7 @@ from hypersynth.runtime.jit._bits import set_bits
 from hypersynth.runtime.jit._buffers import Ints, Words
 from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._struct import MutableInt, Struct
-from hypersynth.solvers.osd._queue import NO_HYPEREDGE, BeliefQueue, pop_likeliest
+from hypersynth.solvers.osd._queue import NO_HYPEREDGE, BeliefQueue, pop_likeliest, reached_belief
 from hypersynth.solvers.osd._tableau import (
     NO_PIVOT,
     Tableau,
@@ -110,11 +110,13 @@ def eliminate_in_order(
     min_hyperedges: int,
     min_cycles: int,
     seek_logical: bool,
+    max_belief: float,
 ) -> EliminationStatus:
     """Moves hyperedges from the queue into the tableau's empty basis, and fills `cycles` afresh.
 
     It goes on until the basis explains the syndrome. While the list has room, it also goes on until it has
     read `min_hyperedges` and listed `min_cycles`, and with `seek_logical` a while longer if none is logical.
+    It does not go on for those once it has read beyond `max_belief`.
     """
     cycles.num_candidates = 0
     cycles.count = 0
@@ -125,6 +127,7 @@ def eliminate_in_order(
         lacks_logical = seek_logical and cycles.num_logical == 0
         wanted_cycles = _LOGICAL_PATIENCE * min_cycles if lacks_logical else min_cycles
         wants_more = has_room and (num_read < min_hyperedges or cycles.count < wanted_cycles)
+        wants_more &= reached_belief(queue) <= max_belief
         if not wants_more and explains_syndrome(tableau):
             return EliminationStatus.SOLVED
 

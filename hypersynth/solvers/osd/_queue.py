@@ -78,3 +78,9 @@ def pop_likeliest(queue: BeliefQueue) -> int:
             return hyperedge
         queue.first_bucket += 1
     return NO_HYPEREDGE
+
+
+@inline
+def reached_belief(queue: BeliefQueue) -> float:
+    """No hyperedge that is left has a lower belief, up to the width of a bucket."""
+    return (queue.first_bucket - queue.bucket_of_zero) / queue.buckets_per_unit

@@ -56,5 +56,7 @@ def test_the_active_half_is_reweighted_by_the_passive_one():
     visits = pipeline.plan.passes[-1].schedule.visits
     assert visits[["half", "reweight_before", "take_evidence_after"]].tolist() == [
         (1, False, True),
+        (0, True, True),
+        (1, True, True),
         (0, True, False),
     ]

@@ -6,15 +6,15 @@ from lane_cases import first_half_checks, lane_of, propagated
 
 from hypersynth.qec.lanes._hard_decision import decide
 from hypersynth.qec.lanes._lane_decoder import LaneDecoder
-from hypersynth.qec.lanes._osd import LaneOsd, decode_by_osd
+from hypersynth.qec.lanes._osd import LaneOsd, OsdSearch, decode_by_osd
 from hypersynth.runtime.jit._routine import routine
 from hypersynth.runtime.jit._simd import WIDTH
 
 
 @routine
-def decode_lane(decoder: LaneDecoder, osd: LaneOsd, lane: int) -> tuple[bool, float]:
+def decode_lane(decoder: LaneDecoder, osd: LaneOsd, search: OsdSearch, lane: int) -> tuple[bool, float]:
     decide(decoder.decision, decoder.beliefs.posterior, decoder.syndrome, 0, decoder.solution, 1 << lane)
-    return decode_by_osd(osd, 0, lane, decoder.solution, cycles=200, tries=4)
+    return decode_by_osd(osd, 0, lane, decoder.solution, search)
 
 
 def plain_elimination(checks, order, syndrome):
@@ -47,7 +47,9 @@ def test_each_lane_is_no_worse_than_plain_elimination_and_has_a_complementary_so
     beliefs.posterior[:] = beliefs.prior[:] = mid_bucket
     work.osd.to_complementary[:] = 0
     for lane in range(WIDTH):
-        is_solved, gap = decode_lane(decoder, work.osd, lane)
+        is_solved, gap = decode_lane(
+            decoder, work.osd, OsdSearch(cycles=200, max_belief=np.inf, tries=4), lane
+        )
         syndrome = lane_of(decoder.syndrome, lane)[: len(checks)]
         found = lane_of(decoder.solution, lane)[:size]
         other = found ^ lane_of(work.osd.to_complementary, lane)[:size]

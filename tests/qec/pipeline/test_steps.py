@@ -5,8 +5,8 @@ import pytest
 from lane_cases import first_half_checks, lane_of, pipeline_of, propagated
 
 from hypersynth.qec import si1000_memory
-from hypersynth.qec.pipeline._chunk import GapKind
-from hypersynth.qec.pipeline._members import run_members
+from hypersynth.qec.passes._chunk import GapKind
+from hypersynth.qec.pipeline._members import complement_members, run_members
 from hypersynth.runtime.jit._simd import ALL_LANES, WIDTH
 
 
@@ -24,10 +24,13 @@ def test_predecoded_shots_get_the_answers_that_the_passes_would_give():
 def test_every_member_has_a_solution_in_each_of_two_classes(name):
     pipeline, work = propagated(name)
     decoder = work.decoder
-    assert run_members(pipeline.plan.ensemble.member, decoder, work.osd, 0, 0, ALL_LANES) == (
+    pipeline.plan.ensemble.member.osd_search.max_belief = np.inf  # these shots are not hard
+    assert run_members(pipeline.plan.ensemble.member, decoder, work.osd, 0, 0, 0, ALL_LANES) == (
         ALL_LANES,
         ALL_LANES,
     )
+    if work.osd is None:
+        complement_members(decoder, 0, 5, ALL_LANES)
     checks = first_half_checks(decoder.graph)
     keys = decoder.graph.hyperedges.class_key[: checks.shape[1]]
     for lane in range(WIDTH):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from hypersynth.core._batch import Array
 from hypersynth.qec.lanes._graph import DecodingGraph
+from hypersynth.qec.lanes._hard_decision import held_components
 from hypersynth.qec.lanes._lane_decoder import LaneDecoder
 from hypersynth.runtime.jit._bits import flip_bit, set_bits
 from hypersynth.runtime.jit._buffers import ByteTable, DoubleTable, Ints, Words, WordTable
@@ -85,3 +86,16 @@ def store_solutions(chunk: ShotChunk, shots: Ints, solution: Ints, held: Ints) -
     for component in held:
         for lane in set_bits(solution[component]):
             flip_bit(chunk.solution[shots[lane]], component)
+
+
+@routine
+def replace_solutions(decoder: LaneDecoder, chunk: ShotChunk, shots: Ints, lanes: Mask, halves: int) -> Ints:
+    """Gives the shots in `lanes` their solutions in the first halves, which must be empty in all other lanes.
+
+    Returns the components that any lane holds.
+    """
+    held = held_components(decoder.decision, decoder.solution, range(halves))
+    for lane in set_bits(lanes):
+        chunk.solution[shots[lane]] = 0
+    store_solutions(chunk, shots, decoder.solution, held)
+    return held

@@ -10,7 +10,7 @@ import math
 from hypersynth.qec.lanes._graph import DecodingGraph
 from hypersynth.qec.lanes._lane_priors import LanePriors, has_own_priors
 from hypersynth.qec.lanes._logicals import Logicals
-from hypersynth.qec.pipeline._chunk import GapKind, ShotChunk, set_estimate
+from hypersynth.qec.passes._chunk import GapKind, ShotChunk, set_estimate
 from hypersynth.runtime.jit._bits import flip_bit, set_bits
 from hypersynth.runtime.jit._buffers import Bools, Ints, Words
 from hypersynth.runtime.jit._kernel import entry_point

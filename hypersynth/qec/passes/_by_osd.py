@@ -1,0 +1,132 @@
+"""The end of a pass on a model that is not graph-like: more BP while that helps, then ordered statistics."""
+
+import math
+
+from hypersynth.qec.lanes._bp import Beliefs
+from hypersynth.qec.lanes._graph import BLOCKED
+from hypersynth.qec.lanes._hard_decision import (
+    decide,
+    residual_size,
+)
+from hypersynth.qec.lanes._lane_decoder import LaneDecoder
+from hypersynth.qec.lanes._osd import LaneOsd, decode_by_osd
+from hypersynth.qec.lanes._schedule import continue_propagation
+from hypersynth.qec.passes._chunk import GapKind, ShotChunk, replace_solutions, set_estimate
+from hypersynth.qec.passes._hard_regions import HardRegionList, add_hard_region
+from hypersynth.qec.passes._pass import Pass
+from hypersynth.runtime.jit._bits import set_bits
+from hypersynth.runtime.jit._buffers import Ints
+from hypersynth.runtime.jit._routine import inline, routine
+from hypersynth.runtime.jit._simd import (
+    NO_LANES,
+    Mask,
+    Vector,
+    absolute,
+    less,
+    minimum,
+    rough_log_ratio,
+    rough_odds,
+    splat,
+    where,
+)
+
+_FIRMEST = 60.0  # beliefs are clipped to this, within the range of `rough_odds`
+_PATIENCE = 2  # continuations in a row that may leave no fewer detectors unexplained than ever before
+
+
+@routine
+def finish_by_osd(
+    settings: Pass,
+    decoder: LaneDecoder,
+    osd: LaneOsd,
+    chunk: ShotChunk,
+    regions: HardRegionList,
+    shots: Ints,
+    lanes: Mask,
+) -> Mask:
+    """From posteriors to the shots' solutions and gaps. Returns the lanes where BP was not enough.
+
+    Each lane is finished as soon as its own BP converges or stalls, so no answer depends on the other lanes.
+    """
+    hard = NO_LANES
+    least_residual = splat(math.inf)
+    stalled_for = splat(0.0)
+    continuations_left = settings.most_continuations
+    while lanes:
+        finished = lanes
+        if continuations_left:
+            residual = _unexplained_detectors(decoder, lanes)
+            stalled_for = where(less(residual, least_residual), 0.0, stalled_for + 1.0)
+            least_residual = minimum(residual, least_residual)
+            finished &= less(residual, 1.0) | less(_PATIENCE, stalled_for)
+        if finished:
+            hard |= _finish_lanes(settings, decoder, osd, chunk, regions, shots, finished)
+        lanes &= ~finished
+        if lanes:
+            continue_propagation(decoder.beliefs, decoder.reweighter, decoder.syndrome, settings.continuation)
+            continuations_left -= 1
+    return hard
+
+
+@routine
+def _unexplained_detectors(decoder: LaneDecoder, lanes: Mask) -> Vector:
+    """How many the hard decision leaves in the active halves, in each of these lanes."""
+    count = splat(0.0)
+    for half in range(decoder.graph.num_active):
+        decide(decoder.decision, decoder.beliefs.posterior, decoder.syndrome, half, decoder.solution, lanes)
+        count += residual_size(decoder.decision, half)
+    return count
+
+
+@routine
+def _finish_lanes(
+    settings: Pass,
+    decoder: LaneDecoder,
+    osd: LaneOsd,
+    chunk: ShotChunk,
+    regions: HardRegionList,
+    shots: Ints,
+    lanes: Mask,
+) -> Mask:
+    """Writes the solutions and gaps of these lanes' shots. Returns the lanes where BP was not enough.
+
+    Where BP has converged firmly, that firmness stands for the gap. The other shots are repaired by ordered
+    statistics, which give the gap if they find a complementary solution, or if the half has no logical error.
+    Each active half is one logical operator.
+    """
+    graph = decoder.graph
+    hard = NO_LANES
+    for half in range(graph.num_active):
+        posterior = decoder.beliefs.posterior
+        unexplained = decide(decoder.decision, posterior, decoder.syndrome, half, decoder.solution, lanes)
+        firmness = _firmness(decoder.beliefs, half, settings.searched_layers)
+        unsure = unexplained | (less(firmness, settings.least_firmness) & lanes)
+        hard |= unsure
+        for lane in set_bits(lanes):
+            set_estimate(chunk, shots[lane], half, firmness[lane], GapKind.INDIRECT)
+        for lane in set_bits(unsure):
+            _, gap = decode_by_osd(osd, half, lane, decoder.solution, settings.osd_search)
+            gap = abs(gap)  # negative where the complementary solution has come out lighter
+            if gap <= settings.gap_threshold[half]:
+                add_hard_region(regions, shots[lane], range(graph.closed_layers), half, 0.0)
+                set_estimate(chunk, shots[lane], half, math.inf, GapKind.COMPLEMENTARY)
+            elif gap < math.inf or decoder.logicals.operators[half].lightest_weight >= BLOCKED:
+                set_estimate(chunk, shots[lane], half, gap, GapKind.COMPLEMENTARY)
+
+    for half in range(graph.num_active, settings.solved_halves):
+        posterior = decoder.beliefs.posterior
+        unexplained = decide(decoder.decision, posterior, decoder.syndrome, half, decoder.solution, lanes)
+        for lane in set_bits(unexplained):
+            decode_by_osd(osd, half, lane, decoder.solution, settings.osd_search)
+    replace_solutions(decoder, chunk, shots, lanes, settings.solved_halves)
+    return hard
+
+
+@inline
+def _firmness(beliefs: Beliefs, half: int, searched_layers: int) -> Vector:
+    """The log odds against the hard decision being wrong on any component of a half."""
+    start = beliefs.scope.graph.component_start
+    odds = splat(1e-30)
+    for component in range(start[half, 0], start[half, searched_layers]):
+        odds += rough_odds(minimum(absolute(beliefs.posterior[component]), _FIRMEST))
+    return rough_log_ratio(1.0, odds)
