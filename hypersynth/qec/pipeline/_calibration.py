@@ -9,7 +9,7 @@ stays where it was.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit, logit
 
 from hypersynth.core._batch import Array, from_pairs
@@ -76,17 +76,30 @@ def fitted_calibration(prior: CalibrationPrior, confidence: float, outcomes: Out
         shift = (lines[:, 1] - _PIVOT) * stretch + _PIVOT + _SHIFT_SPREAD * deviations[2:4]
         return np.c_[lines[:, 0] * stretch, shift], confidence * np.exp(_CONFIDENCE_SPREAD * deviations[4])
 
-    def surprise(deviations: Array) -> float:
-        """Minus the log posterior, with errors as a Poisson process."""
-        trial_lines, trial_confidence = moved(deviations)
+    def expected_errors(trial_lines: Array, trial_confidence: float) -> float:
         expected = _ensemble_chances(trial_confidence, of_hard_shots).sum()
         for kind, (bins, counts) in zip(GapKind, histograms, strict=True):
             expected += counts @ _chances(trial_lines, kind, bins * _BIN_WIDTH)
+        return float(expected)
+
+    def surprise(deviations: Array) -> float:
+        """Minus the log posterior, with errors as a Poisson process."""
+        trial_lines, trial_confidence = moved(deviations)
         foretold = _chances(trial_lines, of_errors["kind"], of_errors["gap"]).sum(axis=1)
         foretold += _ensemble_chances(trial_confidence, ensemble_gaps[outcomes.is_wrong])
+        expected = expected_errors(trial_lines, trial_confidence)
         return float(expected - np.log(foretold + _LEAST_CHANCE).sum() + deviations @ deviations / 2)
 
-    return calibration_of(*moved(minimize(surprise, np.zeros(5), method="Powell", bounds=[(-8, 8)] * 5).x))
+    fit = minimize(surprise, np.zeros(5), method="Powell", bounds=[(-8, 8)] * 5).x
+
+    def surprise_at_count(deviation: float) -> float:
+        expected = expected_errors(*moved(np.r_[fit[:4], deviation])) + _LEAST_CHANCE
+        return float(expected - len(of_errors) * np.log(expected) + deviation**2 / 2)
+
+    # A few errors behind a wide gap, where the ensemble has missed the right class, pull the confidence so
+    # low that the chances add up to twice the errors. So it is fitted again, to their number alone.
+    fit[4] = minimize_scalar(surprise_at_count, bounds=(-8, 8), method="bounded").x
+    return calibration_of(*moved(fit))
 
 
 def _ensemble_chances(confidence: float, gaps: Array) -> Array:
