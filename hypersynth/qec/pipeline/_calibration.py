@@ -40,6 +40,7 @@ class Outcomes(NamedTuple):
     estimates: Array  # GapEstimate[shots, logical operators]
     is_wrong: Array
     ensemble_chance: Array  # of an error, as the shot's hard regions state it at a confidence of 1
+    observables: int  # of the model
 
 
 def drawn_shots(model: Model, count: int, seed: int) -> tuple[Array, Array]:
@@ -76,30 +77,40 @@ def fitted_calibration(prior: CalibrationPrior, confidence: float, outcomes: Out
         shift = (lines[:, 1] - _PIVOT) * stretch + _PIVOT + _SHIFT_SPREAD * deviations[2:4]
         return np.c_[lines[:, 0] * stretch, shift], confidence * np.exp(_CONFIDENCE_SPREAD * deviations[4])
 
-    def expected_errors(trial_lines: Array, trial_confidence: float) -> float:
-        expected = _ensemble_chances(trial_confidence, of_hard_shots).sum()
-        for kind, (bins, counts) in zip(GapKind, histograms, strict=True):
-            expected += counts @ _chances(trial_lines, kind, bins * _BIN_WIDTH)
-        return float(expected)
-
     def surprise(deviations: Array) -> float:
         """Minus the log posterior, with errors as a Poisson process."""
         trial_lines, trial_confidence = moved(deviations)
         foretold = _chances(trial_lines, of_errors["kind"], of_errors["gap"]).sum(axis=1)
         foretold += _ensemble_chances(trial_confidence, ensemble_gaps[outcomes.is_wrong])
-        expected = expected_errors(trial_lines, trial_confidence)
+        expected = _ensemble_chances(trial_confidence, of_hard_shots).sum()
+        for kind, (bins, counts) in zip(GapKind, histograms, strict=True):
+            expected += counts @ _chances(trial_lines, kind, bins * _BIN_WIDTH)
         return float(expected - np.log(foretold + _LEAST_CHANCE).sum() + deviations @ deviations / 2)
 
-    fit = minimize(surprise, np.zeros(5), method="Powell", bounds=[(-8, 8)] * 5).x
+    fitted_lines, _ = moved(minimize(surprise, np.zeros(5), method="Powell", bounds=[(-8, 8)] * 5).x)
+    return calibration_of(fitted_lines, _confidence_that_adds_up(fitted_lines, confidence, outcomes))
 
-    def surprise_at_count(deviation: float) -> float:
-        expected = expected_errors(*moved(np.r_[fit[:4], deviation])) + _LEAST_CHANCE
-        return float(expected - len(of_errors) * np.log(expected) + deviation**2 / 2)
 
-    # A few errors behind a wide gap, where the ensemble has missed the right class, pull the confidence so
-    # low that the chances add up to twice the errors. So it is fitted again, to their number alone.
-    fit[4] = minimize_scalar(surprise_at_count, bounds=(-8, 8), method="bounded").x
-    return calibration_of(*moved(fit))
+def _confidence_that_adds_up(lines: Array, usual: float, outcomes: Outcomes) -> float:
+    """The confidence in the ensemble, fitted to the number of errors alone.
+
+    In a fit to each shot, a few errors behind a wide gap, where the ensemble has missed the right class, pull
+    it so low that the chances add up to twice the errors.
+    """
+    estimated = _chances(lines, outcomes.estimates["kind"], outcomes.estimates["gap"])
+    # A shot that is wrong in two ways is one error, or with a single observable none.
+    overlap = 2 if outcomes.observables == 1 else 1
+    not_by_passes = np.prod(1 - overlap * estimated, axis=1)
+    ensemble_gaps = -logit(outcomes.ensemble_chance)
+
+    def surprise(deviation: float) -> float:
+        by_ensemble = _ensemble_chances(usual * np.exp(_CONFIDENCE_SPREAD * deviation), ensemble_gaps)
+        expected = np.sum(1 - not_by_passes * (1 - overlap * by_ensemble)) / overlap + _LEAST_CHANCE
+        return float(expected - outcomes.is_wrong.sum() * np.log(expected) + deviation**2 / 2)
+
+    return float(
+        usual * np.exp(_CONFIDENCE_SPREAD * minimize_scalar(surprise, bounds=(-8, 8), method="bounded").x)
+    )
 
 
 def _ensemble_chances(confidence: float, gaps: Array) -> Array:

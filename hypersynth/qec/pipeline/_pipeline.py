@@ -11,7 +11,7 @@ from hypersynth.core.compiled._synthesiser import ClassRanking
 from hypersynth.qec.lanes._layout import WindowLayers, lay_out
 from hypersynth.qec.lanes._logicals import logicals_of_graphs, logicals_of_halves
 from hypersynth.qec.lanes._osd import parity_hashes
-from hypersynth.qec.members._verdict import CHANCE, GAP, UnexplainedError, no_risk
+from hypersynth.qec.members._verdict import CHANCE, GAP, OBSERVABLES, UnexplainedError, no_risk
 from hypersynth.qec.model._halves import Halves
 from hypersynth.qec.model._logical_graphs import LogicalGraph, depths
 from hypersynth.qec.passes._hard_regions import sort_hard_regions
@@ -265,14 +265,15 @@ class Pipeline:
             work.load(packed[start : start + count])
             answers = self._decode_loaded(work, count, soft=False, solve=False)
             is_wrong = (answers.flips != flips[start : start + count]).any(axis=1)
-            outcomes.append(
-                (work.chunk.estimates[:count].copy(), is_wrong, work.chunk.risk[:count, CHANCE].copy())
-            )
+            risk = work.chunk.risk[:count]
+            chance = np.minimum(risk[:, CHANCE], risk[:, OBSERVABLES:].sum(axis=1))  # wrong flips can cancel
+            outcomes.append((work.chunk.estimates[:count].copy(), is_wrong, chance))
             lanes -= count + self.plan.ensemble.members * int((~np.isnan(answers.ensemble_gap)).sum()) // 3
             if lanes < 0:
                 break
         self._idle.append(work)
-        return Outcomes(*map(np.concatenate, zip(*outcomes, strict=True)))
+        estimates, is_wrong, chance = map(np.concatenate, zip(*outcomes, strict=True))
+        return Outcomes(estimates, is_wrong, chance, self.model.num_observables)
 
 
 def _end_of_shot(shots: Array, cut: int) -> int:
