@@ -28,7 +28,7 @@ STEPS = {
     "the best member": variant("best_member"),
     "synthesis and local moves": variant("synthesis"),
     "the sum over near cycles (default)": variant(),
-    "48 members, stopping early only at a gap of 7": variant(
+    "48 members, unless the first 8 give a gap of 7": variant(
         members=48, members_per_weight=99, decisive_decay=99, decisive_share=99, settled_change=0
     ),
 }
