@@ -30,6 +30,7 @@ ORDER = [
     "qec.members",
     "qec.lanes",
     "qec.passes",
+    "qec.first_pass",
     "qec.pipeline",
     "qec.decoder",
     "qec.sweeps",

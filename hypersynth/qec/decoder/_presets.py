@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 from hypersynth.core._members import Member
+from hypersynth.qec.first_pass._setup import Sweeps
 from hypersynth.qec.lanes._schedule import Exchange
-from hypersynth.qec.pipeline._settings import Effort, PassSettings, Threshold
+from hypersynth.qec.pipeline._settings import Effort, FirstPassSettings, PassSettings, Threshold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,12 +18,16 @@ class Preset:
         return replace(self, effort=replace(self.effort, hard_per_error=None))
 
 
-_FIRST_PASS = PassSettings(
+_QUICK_PASS = PassSettings(
     exchanges=(Exchange(1, 2),), threshold=Threshold(0.8, 7, least=9.5), path_sweeps=3, repair_penalty=1.0
 )
 _DEFAULT = Effort(
+    first_pass=(
+        FirstPassSettings(Sweeps(evidence=1, active=2, path=3), Threshold(1.0, 6, least=14)),
+        FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(0.75, 4, least=11)),
+    ),
     passes=(
-        _FIRST_PASS,
+        _QUICK_PASS,
         PassSettings(
             exchanges=(Exchange(2, 3, 0.2), Exchange(1, 4, 0.2)),
             threshold=Threshold(0.65, 8.5, least=5.2),
@@ -52,7 +57,7 @@ _DEFAULT = Effort(
 _FAST = replace(
     _DEFAULT,
     passes=(
-        _FIRST_PASS,
+        _QUICK_PASS,
         replace(
             _DEFAULT.passes[1], exchanges=(Exchange(2, 3, 0.3), Exchange(2, 4, 0.3), Exchange(2, 6, 0.3))
         ),
@@ -62,6 +67,7 @@ _FAST = replace(
 _ACCURATE = replace(
     _DEFAULT,
     predecoder_gap=18,
+    first_pass=(FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(1.1, 2, least=20)),),
     passes=(
         PassSettings(
             exchanges=(Exchange(2, 3, 0.2), Exchange(1, 3, 0.2)),

@@ -44,6 +44,7 @@ class Logicals(Struct):
     # empty.
     cut_edges: Annotated[Ragged, ragged_of(CutEdge)]
     # By node
+    detector: Ints
     layer: Ints
     from_earlier: Annotated[Ragged, ragged_of(Arc)]
     from_later: Annotated[Ragged, ragged_of(Arc)]
@@ -74,12 +75,14 @@ def logicals_of_graphs(graphs: list[LogicalGraph], layout: GraphLayout, model: M
     row = near + np.repeat(first_node[:-1], [len(arcs) for arcs in both_ways])
     arcs = as_records(Arc, node=far, edge=layout.from_model[edge])
     is_earlier = far <= near
+    detector = np.concatenate([np.r_[0, graph.from_model[each.detector]] for each in graphs])
     return Logicals(
         operators=operators,
         observables=product(paths, model.flips),
         exits=Ragged(offsets([len(each.exits) for each in graphs]), exits),
         cut_edges=Ragged(offsets([len(each.cut_edges) for each in graphs]), cut_edges),
-        layer=np.concatenate([np.r_[0, graph.layer[graph.from_model[each.detector]]] for each in graphs]),
+        detector=detector,
+        layer=graph.layer[detector],
         from_earlier=_arcs_by_row(arcs[is_earlier], row[is_earlier], first_node[-1]),
         from_later=_arcs_by_row(arcs[~is_earlier], row[~is_earlier], first_node[-1]),
     )
@@ -98,6 +101,7 @@ def logicals_of_halves(layout: GraphLayout, model: Model) -> Logicals:
         observables=observables,
         exits=no_arcs,
         cut_edges=Ragged(no_arcs.starts, as_records(CutEdge, edge=[])),
+        detector=0,
         layer=0,
         from_earlier=no_arcs,
         from_later=no_arcs,

@@ -8,17 +8,18 @@ from hypersynth.qec.lanes._graph import DecodingGraph
 from hypersynth.qec.lanes._hard_decision import held_components
 from hypersynth.qec.lanes._lane_decoder import LaneDecoder
 from hypersynth.runtime.jit._bits import flip_bit, set_bits
-from hypersynth.runtime.jit._buffers import ByteTable, DoubleTable, Ints, Words, WordTable
+from hypersynth.runtime.jit._buffers import Bools, ByteTable, DoubleTable, Ints, Words, WordTable
 from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._simd import ALL_LANES, NO_LANES, WIDTH, Mask
 from hypersynth.runtime.jit._struct import Float32, Record, Struct, table_of
 
 
 class GapKind(IntEnum):
-    """Estimates of the two kinds are on different scales, so each has a calibration of its own."""
+    """Estimates of different kinds are on different scales, so each has a calibration of its own."""
 
     COMPLEMENTARY = 0  # the extra cost of a complementary solution that was found
     INDIRECT = 1  # none was looked for: the predecoder's bound, or the firmness of converged beliefs
+    VOTE = 2  # the score of the first pass
 
 
 class GapEstimate(Record):
@@ -39,6 +40,8 @@ class ShotChunk(Struct):
     estimates: Annotated[Array, table_of(GapEstimate)]  # by logical operator
     flips: ByteTable  # by observable
     risk: DoubleTable  # with the columns that `members/_verdict.py` describes
+    is_sure: Bools  # whether the first pass has predicted the flips. Such a shot has no solution yet.
+    is_odd: ByteTable  # by logical operator: the first pass's vote on the parity of the errors on its exits
     queue: Ints  # the shots that go on to the next step
 
 

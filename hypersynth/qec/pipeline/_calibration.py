@@ -30,8 +30,8 @@ class CalibrationPrior(NamedTuple):
     slope_spread: float  # the share by which a fit is expected to change a slope
 
 
-GRAPHLIKE_PRIOR = CalibrationPrior(((0.35, -0.2), (0.72, 0.0)), 0.08)
-OSD_PRIOR = CalibrationPrior(((0.35, 0.8), (0.45, 5.0)), 0.5)
+GRAPHLIKE_PRIOR = CalibrationPrior(((0.35, -0.2), (0.72, 0.0), (0.35, 2.0)), 0.08)
+OSD_PRIOR = CalibrationPrior(((0.35, 0.8), (0.45, 5.0), (0.35, 2.0)), 0.5)
 
 
 class Outcomes(NamedTuple):
@@ -73,9 +73,10 @@ def fitted_calibration(prior: CalibrationPrior, confidence: float, outcomes: Out
 
     def moved(deviations: Array) -> tuple[Array, float]:
         """The lines and the confidence at so many standard deviations from the prior's."""
-        stretch = np.exp(prior.slope_spread * deviations[:2])
-        shift = (lines[:, 1] - _PIVOT) * stretch + _PIVOT + _SHIFT_SPREAD * deviations[2:4]
-        return np.c_[lines[:, 0] * stretch, shift], confidence * np.exp(_CONFIDENCE_SPREAD * deviations[4])
+        of_slopes, of_shifts = deviations[:-1].reshape(2, -1)
+        stretch = np.exp(prior.slope_spread * of_slopes)
+        shift = (lines[:, 1] - _PIVOT) * stretch + _PIVOT + _SHIFT_SPREAD * of_shifts
+        return np.c_[lines[:, 0] * stretch, shift], confidence * np.exp(_CONFIDENCE_SPREAD * deviations[-1])
 
     def surprise(deviations: Array) -> float:
         """Minus the log posterior, with errors as a Poisson process."""
@@ -87,7 +88,8 @@ def fitted_calibration(prior: CalibrationPrior, confidence: float, outcomes: Out
             expected += counts @ _chances(trial_lines, kind, bins * _BIN_WIDTH)
         return float(expected - np.log(foretold + _LEAST_CHANCE).sum() + deviations @ deviations / 2)
 
-    fitted_lines, _ = moved(minimize(surprise, np.zeros(5), method="Powell", bounds=[(-8, 8)] * 5).x)
+    at_prior = np.zeros(lines.size + 1)
+    fitted_lines, _ = moved(minimize(surprise, at_prior, method="Powell", bounds=[(-8, 8)] * len(at_prior)).x)
     return calibration_of(fitted_lines, _confidence_that_adds_up(fitted_lines, confidence, outcomes))
 
 

@@ -45,8 +45,10 @@ class Corrections(Struct):
 
 @entry_point
 def find_flips(graph: DecodingGraph, chunk: ShotChunk, count: int) -> None:
-    """Writes the observables that the first `count` shots' solutions flip."""
+    """Writes the observables that the first `count` shots' solutions flip. Sure shots have theirs already."""
     for shot in range(count):
+        if chunk.is_sure[shot]:
+            continue
         flips = chunk.flips[shot]
         flips[:] = 0
         for component in set_bits(chunk.solution[shot]):

@@ -1,13 +1,14 @@
 """The order of the steps that a chunk of shots goes through. `Pipeline._decode_loaded` has it."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, stack
 from hypersynth.core.compiled._synthesiser import ClassRanking
+from hypersynth.qec.first_pass._first_pass import run_first_pass
 from hypersynth.qec.lanes._layout import WindowLayers, lay_out
 from hypersynth.qec.lanes._logicals import logicals_of_graphs, logicals_of_halves
 from hypersynth.qec.lanes._osd import parity_hashes
@@ -37,8 +38,10 @@ from hypersynth.qec.pipeline._open_end import find_chain_costs
 from hypersynth.qec.pipeline._plan import is_closed, lightest_by_osd, longest_patch, make_plan, solved_halves
 from hypersynth.qec.pipeline._settings import Effort
 from hypersynth.qec.pipeline._soft_output import Calibration, add_estimated_risks
+from hypersynth.qec.pipeline._sure_shots import solve_sure_shots
 from hypersynth.qec.pipeline._workspace import Capacity, Workspace
 from hypersynth.runtime._interrupts import Pace, raise_if_cancelled
+from hypersynth.runtime.jit._byte_simd import BYTE_WIDTH
 from hypersynth.runtime.jit._simd import WIDTH
 
 _NOISE_ROWS = 1024
@@ -51,9 +54,7 @@ _MOST_CALIBRATION_SHOTS = 100_000
 
 class Answers(NamedTuple):
     flips: Array  # uint8[shots, observables]
-    ensemble_gap: (
-        Array  # the least by which the ensemble decided a region, uncalibrated; NaN where it had none
-    )
+    ensemble_gap: Array  # the least by which it decided a region, uncalibrated; NaN where there was none
     risk: Array | None
     solutions: Batch | None
     carried: Array | None  # of a window: its packed events, less those that its core explains in later layers
@@ -109,8 +110,10 @@ class Pipeline:
         self.effort = effort
         self.plan = make_plan(effort, decision, model, self.lightest, work, seed)
         self._idle.append(work)
+        self._first_pass_paces = [Pace(BYTE_WIDTH) for _ in self.plan.first_pass]
         self._pass_paces = [Pace(WIDTH) for _ in self.plan.passes]
         self._ensemble_pace = Pace()
+        self._sure_pace = Pace(WIDTH)
         self._passive_pace = Pace(WIDTH)
 
     def decode(
@@ -183,25 +186,52 @@ class Pipeline:
 
     def run_passes(self, work: Workspace, count: int) -> Iterator[Array]:
         """Takes the loaded shots through the predecoder and the passes. Yields their hard regions."""
+        chunk = work.chunk
         queued, impossible = predecode(
-            self.plan.predecoder, work.pairing, work.chunk, work.decoder.own_priors, count
+            self.plan.predecoder, work.pairing, chunk, work.decoder.own_priors, count
         )
         if impossible != NO_SHOT:
             raise UnexplainedError(impossible)
-        *earlier, last = self.plan.passes
-        queue = work.chunk.queue
-        for settings, pace in zip(earlier, self._pass_paces, strict=False):
-            kept = 0
-            for start, stop in pace.slices(queued):
-                hard = run_pass(settings, work.decoder, work.osd, work.chunk, work.regions, start, stop)
-                queue[kept : kept + hard] = queue[start : start + hard]
-                kept += hard
-            queued = kept
+        if not self.plan.first_pass:
+            queued = self._run_quick_passes(work, queued)
+        elif not work.has_own_priors:
+            queued = self._run_first_pass(work, queued)
+        else:
+            queued = self._run_either(work, queued)
         most = self.capacity.hard_regions // self._regions_per_shot
         for start, stop in self._pass_paces[-1].slices(queued, most):
-            run_pass(last, work.decoder, work.osd, work.chunk, work.regions, start, stop)
+            run_pass(self.plan.passes[-1], work.decoder, work.osd, chunk, work.regions, start, stop)
             if work.regions.count:
                 yield sort_hard_regions(work.regions)
+
+    def _run_first_pass(self, work: Workspace, queued: int) -> int:
+        """Takes the shots at the front of the queue, and leaves there those that go on. Returns their number."""
+        for settings, pace in zip(self.plan.first_pass, self._first_pass_paces, strict=True):
+            step = partial(run_first_pass, settings, work.first_pass, work.chunk)
+            queued = _filter_queue(step, work.chunk.queue, queued, pace)
+        return queued
+
+    def _run_quick_passes(self, work: Workspace, queued: int) -> int:
+        """The same with all passes but the last, which stand in where the first pass cannot be used."""
+        for settings, pace in zip(self.plan.passes[:-1], self._pass_paces, strict=False):
+            step = partial(run_pass, settings, work.decoder, work.osd, work.chunk, work.regions)
+            queued = _filter_queue(step, work.chunk.queue, queued, pace)
+        return queued
+
+    def _run_either(self, work: Workspace, queued: int) -> int:
+        """The first pass knows only the model's weights, so shots with priors of their own go round it."""
+        queue = work.chunk.queue
+        shots = queue[:queued].copy()
+        has_priors = np.diff(work.decoder.own_priors.hyperedges.starts)[shots] > 0
+        going_on = []
+        for run, taken in (
+            (self._run_first_pass, shots[~has_priors]),
+            (self._run_quick_passes, shots[has_priors]),
+        ):
+            queue[: len(taken)] = taken
+            going_on += queue[: run(work, len(taken))].tolist()
+        queue[: len(going_on)] = going_on
+        return len(going_on)
 
     def run_ensemble(self, work: Workspace, start: int, stop: int, confidence: float = 1.0) -> None:
         """Decides these rows of the list that `run_passes` has just yielded."""
@@ -213,6 +243,11 @@ class Pipeline:
     def solutions(self, work: Workspace, count: int) -> Batch:
         """The loaded shots' solutions so far, in the model's hyperedges."""
         chunk = work.chunk
+        sure = np.flatnonzero(chunk.is_sure[:count])
+        for start, stop in self._sure_pace.slices(len(sure)):
+            chunk.queue[: stop - start] = sure[start:stop]
+            schedule = self.plan.passes[0].schedule
+            solve_sure_shots(schedule, self.plan.first_pass[0].readout, work.decoder, chunk, stop - start)
         if solved_halves(self.graph) < self.graph.num_halves:
             for start, stop in self._passive_pace.slices(count):
                 chunk.queue[: stop - start] = np.arange(start, stop)
@@ -274,6 +309,20 @@ class Pipeline:
         self._idle.append(work)
         estimates, is_wrong, chance = map(np.concatenate, zip(*outcomes, strict=True))
         return Outcomes(estimates, is_wrong, chance, self.model.num_observables)
+
+
+def _filter_queue(step: Callable[[int, int], int], queue: Array, count: int, pace: Pace) -> int:
+    """Runs a step on `queue[:count]`, and leaves the shots that go on at its front. Returns their number.
+
+    The step takes a range of the queue, and does the same within it.
+    """
+    kept = 0
+    for start, stop in pace.slices(count):
+        going_on = step(start, stop)
+        if kept < start:
+            queue[kept : kept + going_on] = queue[start : start + going_on]
+        kept += going_on
+    return kept
 
 
 def _end_of_shot(shots: Array, cut: int) -> int:

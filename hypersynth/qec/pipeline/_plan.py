@@ -8,6 +8,9 @@ import numpy as np
 
 from hypersynth.core._batch import Array
 from hypersynth.core.compiled._synthesiser import ClassRanking
+from hypersynth.qec.first_pass._first_pass import FirstPass
+from hypersynth.qec.first_pass._readout import find_readout
+from hypersynth.qec.first_pass._setup import new_first_pass
 from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
 from hypersynth.qec.lanes._osd import CHEAP_ELIMINATION, MOST_CYCLES, OsdSearch, elimination_cost
 from hypersynth.qec.lanes._schedule import Exchange, continuation_of, schedule_of
@@ -40,6 +43,7 @@ _MOST_CONTINUATIONS = 25
 
 class Plan(NamedTuple):
     predecoder: Predecoder
+    first_pass: list[FirstPass]  # its tries; none where it cannot be used
     passes: list[Pass]
     ensemble: EnsembleSettings
 
@@ -49,15 +53,9 @@ def make_plan(
 ) -> Plan:
     """`lightest` is L for each logical operator. `work` and `seed` serve for a trial on drawn shots."""
     graph = work.decoder.graph
-    logicals = work.decoder.logicals
     is_graphlike = work.osd is None
-    predecoder = Predecoder(
-        graph=graph,
-        logicals=logicals,
-        solved_halves=solved_halves(graph),
-        budget=float(lightest.min()) - effort.predecoder_gap if is_graphlike else -1.0,
-        event_weight=0.5 * float(np.median(graph.total_weight).clip(0)) if is_graphlike else 0.0,
-    )
+    first_pass = _make_first_pass(effort, model, lightest, work)
+    predecoder = _make_predecoder(effort, model, lightest, work, has_first_pass=bool(first_pass))
     settings = _pass_settings(effort, is_graphlike, model.density)
     passes = [
         _make_pass(each, effort, graph, lightest, model.num_observables, is_last=number == len(settings))
@@ -69,8 +67,45 @@ def make_plan(
     threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
     return Plan(
         predecoder,
+        first_pass,
         passes,
         _make_ensemble(effort, decision, graph, _most_members(effort, lightest, model.density), threshold),
+    )
+
+
+def _make_first_pass(effort: Effort, model: Model, lightest: Array, work: Workspace) -> list[FirstPass]:
+    """A window with an open end has none, since it must commit errors."""
+    graph = work.decoder.graph
+    logicals = work.decoder.logicals
+    if not effort.first_pass or work.first_pass is None or not is_closed(graph):
+        return []
+    readout = find_readout(graph, logicals, model.num_observables)
+    if readout is None:
+        return []
+    return [
+        new_first_pass(graph, logicals, readout, each.sweeps, each.limit.at(lightest))
+        for each in effort.first_pass
+    ]
+
+
+def _make_predecoder(
+    effort: Effort, model: Model, lightest: Array, work: Workspace, has_first_pass: bool
+) -> Predecoder:
+    """Ahead of the first pass, it pays only if it takes the typical shot."""
+    graph = work.decoder.graph
+    budget = -1.0
+    event_weight = 0.0
+    if work.osd is None:
+        budget = float(lightest.min()) - effort.predecoder_gap
+        event_weight = 0.5 * float(np.median(graph.total_weight).clip(0))
+    typical_loss = 2 * event_weight * model.density * graph.num_detectors
+    return Predecoder(
+        graph=graph,
+        logicals=work.decoder.logicals,
+        solved_halves=solved_halves(graph),
+        has_parity_hashes=graph.parity_hash.any(),
+        budget=-1.0 if has_first_pass and typical_loss > budget else budget,
+        event_weight=event_weight,
     )
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hypersynth.core._batch import Array
+from hypersynth.qec.first_pass._setup import Sweeps
 from hypersynth.qec.lanes._schedule import Exchange
 
 
@@ -29,6 +30,11 @@ class Threshold(NamedTuple):
         return np.clip(self.slope * lightest - self.offset, self.least, self.most)
 
 
+class FirstPassSettings(NamedTuple):
+    sweeps: Sweeps
+    limit: Threshold  # on the score of a sure shot
+
+
 @dataclass(frozen=True, kw_only=True)
 class PassSettings:
     exchanges: tuple[Exchange, ...]
@@ -40,6 +46,7 @@ class PassSettings:
 @dataclass(frozen=True, kw_only=True)
 class Effort:
     predecoder_gap: float = 14.0  # the least gap of a shot that skips the passes
+    first_pass: tuple[FirstPassSettings, ...]  # its tries, each on the shots that the one before leaves
     passes: tuple[PassSettings, ...]  # of a graph-like model
     osd_pass: PassSettings  # the only pass of any other
     # A trial gives the ensemble `hard_per_error * (1 + L / 20)` shots for each that the last pass gets wrong.

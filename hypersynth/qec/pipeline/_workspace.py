@@ -6,6 +6,7 @@ import numpy as np
 
 from hypersynth.core._batch import Array, Batch
 from hypersynth.core.compiled._synthesiser import new_synthesiser
+from hypersynth.qec.first_pass._setup import new_first_pass_lanes
 from hypersynth.qec.lanes._lane_decoder import new_lane_decoder
 from hypersynth.qec.lanes._layout import GraphLayout
 from hypersynth.qec.lanes._logicals import Logicals
@@ -44,10 +45,13 @@ class Workspace:
             estimates=(shots, len(logicals.operators)),
             flips=(shots, capacity.observables),
             risk=(shots, OBSERVABLES + capacity.observables),
+            is_sure=shots,
+            is_odd=(shots, len(logicals.operators)),
             queue=shots,
         )
         self.event_bytes = self.chunk.events.view(np.uint8)
         self.pairing = Pairing(fired=graph.num_detectors + 1, unpaired=graph.num_detectors + 1)
+        self.first_pass = new_first_pass_lanes(graph, logicals) if is_graphlike else None
         self.regions = HardRegionList(rows=capacity.hard_regions)
 
         decoder = new_lane_decoder(graph, logicals, noise, shots)
@@ -76,10 +80,16 @@ class Workspace:
             components=graph.num_solution_bits,
         )
 
+    @property
+    def has_own_priors(self) -> bool:
+        """Whether any of the loaded shots has."""
+        return len(self.decoder.own_priors.odds.items) > 0
+
     def load(self, packed: Array, priors: Batch | None = None, outside: Batch | None = None) -> None:
         """Takes at most `Capacity.shots` shots, with the arguments of `Pipeline.decode`."""
         count = len(packed)
         self.event_bytes[:count, : packed.shape[1]] = packed
+        self.chunk.is_sure[:count] = False
 
         own = self.decoder.own_priors
         if priors is not None:
@@ -87,7 +97,7 @@ class Workspace:
             starts = np.pad(starts, (0, len(self.event_bytes) - count), mode="edge")
             own.hyperedges = Ragged(starts, hyperedges)
             own.odds = Ragged(own.hyperedges.starts, np.maximum(odds, LEAST_ODDS))
-        elif len(own.odds.items):
+        elif self.has_own_priors:
             own.hyperedges = own.odds = Ragged(np.zeros_like(own.odds.starts), np.zeros(0))
 
         if outside is not None:

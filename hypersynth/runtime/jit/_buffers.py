@@ -30,7 +30,7 @@ from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 from numba.extending import box, models, register_model
 
-from hypersynth.runtime.jit._simd import LANES, WIDTH, VectorType, aligned_rows
+from hypersynth.runtime.jit._simd import LANES, WIDTH, LanesType, VectorType
 
 CHECKED = bool(vars(numba.config)["BOUNDSCHECK"])
 _WORD = ir.IntType(64)
@@ -89,8 +89,8 @@ class BufferType(ContainerType, types.IterableType):
 
     def from_python(self, value: Any) -> tuple[_Array, tuple[int, ...]]:
         is_length = isinstance(value, int | np.integer)
-        if isinstance(self.item, VectorType):
-            array = aligned_rows(int(value) if is_length else len(value), self.item.width)
+        if isinstance(self.item, LanesType):
+            array = self.item.aligned_rows(int(value) if is_length else len(value))
             if not is_length:
                 array[:] = value
         elif is_length:
@@ -180,8 +180,8 @@ def _indexed(container: types.Type, index: types.Type) -> tuple[types.Type, type
         return types.int64, container.item if is_buffer else BufferType(container.item)
     if isinstance(container, TableType):
         return types.UniTuple(types.int64, 2), container.item
-    if isinstance(container.item, VectorType):
-        return types.UniTuple(types.int64, 2), types.float32
+    if isinstance(container.item, LanesType):
+        return types.UniTuple(types.int64, 2), container.item.lane
     return None
 
 
@@ -292,7 +292,8 @@ def _element_pointer(context: Any, builder: Any, kind: ContainerType, container:
     if lane is None:
         return pointer
     _require(context, builder, lane, "<", _WORD(pointer.type.pointee.count))
-    return _item_pointer(context, builder, types.float32, pointer, lane)
+    assert isinstance(kind.item, LanesType)
+    return _item_pointer(context, builder, kind.item.lane, pointer, lane)
 
 
 @lower_builtin(operator.getitem, ContainerType, types.Any)
@@ -300,7 +301,7 @@ def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind, result = signature.args[0], signature.return_type
     if isinstance(result, BufferType):
         return _view(context, builder, kind, *arguments)
-    item = types.float32 if isinstance(kind.item, VectorType) and result != kind.item else kind.item
+    item = kind.item.lane if isinstance(kind.item, LanesType) and result != kind.item else kind.item
     value = _load(context, builder, item, _element_pointer(context, builder, kind, *arguments))
     return context.cast(builder, value, item, result)
 

@@ -46,17 +46,24 @@ _PER_NAT = 2**23 / math.log(2)  # a float32's bits, read as an integer, grow by 
 _BITS_OF_ONE = 127 * 2**23 - 0.043 * 2**23  # less the mean excess of a straight line over the logarithm
 
 
-def aligned_rows(rows: int, width: int) -> np.ndarray:
-    """Zeros, float32[rows, width], whose rows do not straddle cache lines."""
-    room = np.zeros(rows * width + 16, np.float32)
-    skip = -room.ctypes.data % 64 // 4
-    return room[skip : skip + rows * width].reshape(rows, width)
+class LanesType(types.Type):
+    """A vector of any kind of number."""
 
+    lane: types.Type
 
-class VectorType(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(name=f"Vector{width}")
+        super().__init__(name=f"Vector{width}x{self.lane}")
+
+    def aligned_rows(self, rows: int) -> np.ndarray:
+        """Zeros, [rows, width], whose rows do not straddle cache lines."""
+        room = np.zeros(rows * self.width + 64, str(self.lane))
+        skip = -room.ctypes.data % 64 // room.itemsize
+        return room[skip : skip + rows * self.width].reshape(rows, self.width)
+
+
+class VectorType(LanesType):
+    lane = types.float32
 
 
 @register_model(VectorType)
@@ -125,18 +132,19 @@ _define_operator("fdiv", operator.truediv, operator.itruediv)
 @templates.infer_global(operator.getitem)
 class _LaneTyping(templates.AbstractTemplate):
     def generic(self, arguments: Any, _: Any) -> Any:
-        return types.float32(arguments[0], types.int64) if isinstance(arguments[0], VectorType) else None
+        vector = arguments[0]
+        return vector.lane(vector, types.int64) if isinstance(vector, LanesType) else None
 
 
-@lower_builtin(operator.getitem, VectorType, types.int64)
+@lower_builtin(operator.getitem, LanesType, types.int64)
 def _lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.extract_element(*arguments)
 
 
-@extending.box(VectorType)
-def _to_tuple(kind: VectorType, vector: Any, c: Any) -> Any:
+@extending.box(LanesType)
+def _to_tuple(kind: LanesType, vector: Any, c: Any) -> Any:
     lanes = [c.builder.extract_element(vector, ir.IntType(32)(lane)) for lane in range(kind.width)]
-    return c.box(types.UniTuple(types.float32, kind.width), cgutils.pack_array(c.builder, lanes))
+    return c.box(types.UniTuple(kind.lane, kind.width), cgutils.pack_array(c.builder, lanes))
 
 
 _SOLVER_VECTOR = VectorType(LANES)
