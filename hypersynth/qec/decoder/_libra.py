@@ -37,10 +37,9 @@ class Libra:
             halves = halves_of_any_size(model, "it has no observables, or too many to search for one by one")
         self.model = halves.model
         effort = preset.effort
-        if (
-            options.members or options.ensemble_size
-        ):  # whoever chooses the ensemble gets it on every hard shot
-            effort = replace(effort, hard_per_error=None, members_per_weight=inf)
+        # Whoever chooses the ensemble gets it on every hard shot.
+        if options.members or options.ensemble_size:
+            effort = replace(effort, reviews=(), hard_per_error=None, members_per_weight=inf)
 
         self._outside: Ensemble | None = None
         self._outside_count = 0

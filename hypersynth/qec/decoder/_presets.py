@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from hypersynth.core._members import Member
 from hypersynth.qec.first_pass._setup import Sweeps
 from hypersynth.qec.lanes._schedule import Exchange
-from hypersynth.qec.pipeline._settings import Effort, FirstPassSettings, PassSettings, Threshold
+from hypersynth.qec.pipeline._settings import Effort, FirstPassSettings, PassSettings, Review, Threshold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +36,11 @@ _DEFAULT = Effort(
     ),
     # Longer propagation converges more often, but on the bicycle codes often wrongly.
     osd_pass=PassSettings(exchanges=(Exchange(2, 3),), threshold=Threshold(0.78, 8, least=9, most=26)),
+    reviews=(
+        Review((Exchange(1, 2),), gap_scale=1.6),
+        Review((Exchange(1, 1, 0.3), Exchange(1, 2, 0.3)), gap_scale=2.2),
+        Review((Exchange(2, 3, 0.2), Exchange(2, 4, 0.2)), gap_scale=3.0),
+    ),
     hard_per_error=1.5,
     margin_weight=0.2,
     members=56,
@@ -76,6 +81,7 @@ _ACCURATE = replace(
         ),
     ),
     osd_pass=replace(_DEFAULT.osd_pass, threshold=Threshold(0.95, 6, least=18, most=36)),
+    reviews=(),
     hard_per_error=None,
     margin_weight=0.4,
     members=136,

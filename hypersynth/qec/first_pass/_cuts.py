@@ -63,7 +63,7 @@ def count_odd_cuts(
     distance: ByteVectors,
     end: ByteVector,
 ) -> ByteVector:
-    """How many of `CUTS` even steps from the source to the distance `end` have an odd number of events beyond.
+    """How many cuts have an odd number of events beyond them. They lie evenly up to the distance `end`.
 
     `fired` has a mask for each of the model's detectors. `distance` is left with that of the events alone.
     """

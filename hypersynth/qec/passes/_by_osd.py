@@ -4,17 +4,14 @@ import math
 
 from hypersynth.qec.lanes._bp import Beliefs
 from hypersynth.qec.lanes._graph import BLOCKED
-from hypersynth.qec.lanes._hard_decision import (
-    decide,
-    residual_size,
-)
+from hypersynth.qec.lanes._hard_decision import decide, held_components, residual_size
 from hypersynth.qec.lanes._lane_decoder import LaneDecoder
 from hypersynth.qec.lanes._osd import LaneOsd, decode_by_osd
 from hypersynth.qec.lanes._schedule import continue_propagation
 from hypersynth.qec.passes._chunk import GapKind, ShotChunk, replace_solutions, set_estimate
 from hypersynth.qec.passes._hard_regions import HardRegionList, add_hard_region
 from hypersynth.qec.passes._pass import Pass
-from hypersynth.runtime.jit._bits import set_bits
+from hypersynth.runtime.jit._bits import has_bit, set_bits
 from hypersynth.runtime.jit._buffers import Ints
 from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._simd import (
@@ -44,7 +41,7 @@ def finish_by_osd(
     shots: Ints,
     lanes: Mask,
 ) -> Mask:
-    """From posteriors to the shots' solutions and gaps. Returns the lanes where BP was not enough.
+    """From posteriors to the shots' solutions and gaps. Returns the lanes of the hard shots.
 
     Each lane is finished as soon as its own BP converges or stalls, so no answer depends on the other lanes.
     """
@@ -88,7 +85,7 @@ def _finish_lanes(
     shots: Ints,
     lanes: Mask,
 ) -> Mask:
-    """Writes the solutions and gaps of these lanes' shots. Returns the lanes where BP was not enough.
+    """Writes the solutions and gaps of these lanes' shots. Returns the lanes of the hard ones.
 
     Where BP has converged firmly, that firmness stands for the gap. The other shots are repaired by ordered
     statistics, which give the gap if they find a complementary solution, or if the half has no logical error.
@@ -101,17 +98,27 @@ def _finish_lanes(
         unexplained = decide(decoder.decision, posterior, decoder.syndrome, half, decoder.solution, lanes)
         firmness = _firmness(decoder.beliefs, half, settings.searched_layers)
         unsure = unexplained | (less(firmness, settings.least_firmness) & lanes)
-        hard |= unsure
-        for lane in set_bits(lanes):
-            set_estimate(chunk, shots[lane], half, firmness[lane], GapKind.INDIRECT)
+        gaps = splat(math.inf)
         for lane in set_bits(unsure):
             _, gap = decode_by_osd(osd, half, lane, decoder.solution, settings.osd_search)
-            gap = abs(gap)  # negative where the complementary solution has come out lighter
-            if gap <= settings.gap_threshold[half]:
-                add_hard_region(regions, shots[lane], range(graph.closed_layers), half, 0.0)
-                set_estimate(chunk, shots[lane], half, math.inf, GapKind.COMPLEMENTARY)
-            elif gap < math.inf or decoder.logicals.operators[half].lightest_weight >= BLOCKED:
-                set_estimate(chunk, shots[lane], half, gap, GapKind.COMPLEMENTARY)
+            gaps = where(1 << lane, max(gap, 0.0), gaps)  # it is negative if the complementary one is lighter
+        if settings.earlier_gap_scale:
+            gaps = _reviewed_gaps(settings, decoder, chunk, shots, lanes, half, gaps)
+
+        has_no_logical = decoder.logicals.operators[half].lightest_weight >= BLOCKED
+        for lane in set_bits(lanes):
+            shot = shots[lane]
+            gap = gaps[lane]
+            is_searched = has_bit(unsure, lane)
+            is_hard = is_searched and gap <= settings.gap_threshold[half]
+            hard |= is_hard << lane
+            if is_hard and settings.is_last:
+                add_hard_region(regions, shot, range(graph.closed_layers), half, 0.0)
+                set_estimate(chunk, shot, half, math.inf, GapKind.COMPLEMENTARY)
+            elif gap < math.inf or (is_searched and has_no_logical):
+                set_estimate(chunk, shot, half, gap, GapKind.COMPLEMENTARY)
+            else:
+                set_estimate(chunk, shot, half, firmness[lane], GapKind.INDIRECT)
 
     for half in range(graph.num_active, settings.solved_halves):
         posterior = decoder.beliefs.posterior
@@ -120,6 +127,36 @@ def _finish_lanes(
             decode_by_osd(osd, half, lane, decoder.solution, settings.osd_search)
     replace_solutions(decoder, chunk, shots, lanes, settings.solved_halves)
     return hard
+
+
+@routine
+def _reviewed_gaps(
+    settings: Pass, decoder: LaneDecoder, chunk: ShotChunk, shots: Ints, lanes: Mask, half: int, gaps: Vector
+) -> Vector:
+    """The least gap across a half that this pass or an earlier one has found, or 0 if their classes differ.
+
+    A search misses light complementary solutions, but searches from different beliefs seldom all miss them.
+    So the same gap counts for more after each review.
+    """
+    graph = decoder.graph
+    class_key = graph.hyperedges.class_key
+    held = held_components(decoder.decision, decoder.solution, range(half, half + 1))
+    gaps *= splat(settings.gap_scale)
+    for lane in set_bits(lanes):
+        change_of_class = 0
+        for component in held:
+            change_of_class ^= class_key[component] * has_bit(decoder.solution[component], lane)
+        for component in set_bits(chunk.solution[shots[lane]]):
+            if graph.component_start[half, 0] <= component < graph.component_start[half, graph.num_layers]:
+                change_of_class ^= class_key[component]
+
+        earlier = chunk.estimates[shots[lane], half]
+        if change_of_class:
+            gaps = where(1 << lane, 0.0, gaps)
+        elif earlier.kind == GapKind.COMPLEMENTARY:
+            earlier_gap = earlier.gap * settings.gap_scale / settings.earlier_gap_scale
+            gaps = where(1 << lane, minimum(gaps, earlier_gap), gaps)
+    return gaps
 
 
 @inline

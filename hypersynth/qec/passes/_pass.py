@@ -22,3 +22,6 @@ class Pass(Struct):
     most_continuations: int
     least_firmness: float  # of converged beliefs that need no ordered statistics
     osd_search: OsdSearch
+    # A *review* is a pass with ordered statistics that follows another, and whose gaps count for more.
+    gap_scale: float
+    earlier_gap_scale: float  # that of the pass before; 0 if this one is no review

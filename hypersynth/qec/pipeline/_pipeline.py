@@ -193,7 +193,7 @@ class Pipeline:
         if impossible != NO_SHOT:
             raise UnexplainedError(impossible)
         if not self.plan.first_pass:
-            queued = self._run_quick_passes(work, queued)
+            queued = self._run_earlier_passes(work, queued)
         elif not work.has_own_priors:
             queued = self._run_first_pass(work, queued)
         else:
@@ -205,13 +205,13 @@ class Pipeline:
                 yield sort_hard_regions(work.regions)
 
     def _run_first_pass(self, work: Workspace, queued: int) -> int:
-        """Takes the shots at the front of the queue, and leaves there those that go on. Returns their number."""
+        """Takes the shots at the front of the queue, and leaves there those that go on. Returns how many."""
         for settings, pace in zip(self.plan.first_pass, self._first_pass_paces, strict=True):
             step = partial(run_first_pass, settings, work.first_pass, work.chunk)
             queued = _filter_queue(step, work.chunk.queue, queued, pace)
         return queued
 
-    def _run_quick_passes(self, work: Workspace, queued: int) -> int:
+    def _run_earlier_passes(self, work: Workspace, queued: int) -> int:
         """The same with all passes but the last, which stand in where the first pass cannot be used."""
         for settings, pace in zip(self.plan.passes[:-1], self._pass_paces, strict=False):
             step = partial(run_pass, settings, work.decoder, work.osd, work.chunk, work.regions)
@@ -226,7 +226,7 @@ class Pipeline:
         going_on = []
         for run, taken in (
             (self._run_first_pass, shots[~has_priors]),
-            (self._run_quick_passes, shots[has_priors]),
+            (self._run_earlier_passes, shots[has_priors]),
         ):
             queue[: len(taken)] = taken
             going_on += queue[: run(work, len(taken))].tolist()

@@ -1,5 +1,6 @@
 """Turns an `Effort` into the structs that the kernels read, for one model."""
 
+from copy import copy
 from dataclasses import replace
 from math import inf
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from hypersynth.qec.passes._passes import run_pass
 from hypersynth.qec.passes._predecoder import Predecoder
 from hypersynth.qec.pipeline._ensemble import EnsembleSettings
 from hypersynth.qec.pipeline._members import MemberSettings
-from hypersynth.qec.pipeline._settings import Effort, PassSettings, Threshold
+from hypersynth.qec.pipeline._settings import Effort, PassSettings, Review, Threshold
 from hypersynth.qec.pipeline._trial import fit_thresholds
 from hypersynth.qec.pipeline._workspace import Workspace
 from hypersynth.runtime.jit._simd import WIDTH
@@ -65,6 +66,10 @@ def make_plan(
         hard_per_error = effort.hard_per_error * (1 + lightest / _DOUBLING_WEIGHT)
         fit_thresholds(passes[-1], work, model, hard_per_error, seed)
     threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
+    if not is_graphlike and effort.members and graph.hyperedges.class_key.any():
+        for review in effort.reviews:
+            passes.append(_make_review(passes[-1], review, graph))
+            passes[-2].is_last = False
     return Plan(
         predecoder,
         first_pass,
@@ -222,7 +227,18 @@ def _make_pass(
         most_continuations=min(int(elimination_cost(graph)) // CHEAP_ELIMINATION, _MOST_CONTINUATIONS),
         least_firmness=effort.firmness + 9 * np.log(max(observables, 1)) - lightest.min() / 2,
         osd_search=_osd_search(effort, graph, usual_threshold, effort.osd_tries),
+        gap_scale=1.0,
+        earlier_gap_scale=0.0,
     )
+
+
+def _make_review(earlier: Pass, settings: Review, graph: DecodingGraph) -> Pass:
+    review = copy(earlier)
+    review.schedule = schedule_of(settings.exchanges, graph)
+    review.least_firmness = inf
+    review.gap_scale = settings.gap_scale
+    review.earlier_gap_scale = earlier.gap_scale
+    return review
 
 
 def _make_ensemble(
@@ -272,6 +288,8 @@ def lightest_by_osd(work: Workspace) -> Array:
         most_continuations=0,
         least_firmness=inf,
         osd_search=OsdSearch(cycles=MOST_CYCLES, max_belief=inf, tries=32),
+        gap_scale=1.0,
+        earlier_gap_scale=0.0,
     )
     run_pass(thorough, work.decoder, work.osd, work.chunk, work.regions, 0, 1)
     estimates = work.chunk.estimates[0]

@@ -43,12 +43,20 @@ class PassSettings:
     repair_penalty: float = 0.0  # the share of the cost of nearby repairs that is taken off a gap
 
 
+class Review(NamedTuple):
+    """A further pass with ordered statistics, on the shots that are still hard."""
+
+    exchanges: tuple[Exchange, ...]
+    gap_scale: float  # the factor on the least gap so far, if all passes have found the same class
+
+
 @dataclass(frozen=True, kw_only=True)
 class Effort:
     predecoder_gap: float = 14.0  # the least gap of a shot that skips the passes
     first_pass: tuple[FirstPassSettings, ...]  # its tries, each on the shots that the one before leaves
     passes: tuple[PassSettings, ...]  # of a graph-like model
-    osd_pass: PassSettings  # the only pass of any other
+    osd_pass: PassSettings  # of any other
+    reviews: tuple[Review, ...]  # of that pass
     # A trial gives the ensemble `hard_per_error * (1 + L / 20)` shots for each that the last pass gets wrong.
     hard_per_error: float | None  # None to keep the thresholds as they are
     margin_weight: float  # times L: how unlikely a chain of errors through a hard region's margin must be
