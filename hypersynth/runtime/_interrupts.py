@@ -58,7 +58,7 @@ class Pace:
     """
 
     def __init__(self, unit: int = 1) -> None:
-        self._unit = unit
+        self.unit = unit
         self._units = 1  # in a slice
 
     def slices(self, count: int, most: int | None = None) -> Iterator[tuple[int, int]]:
@@ -67,12 +67,12 @@ class Pace:
         while start < count:
             raise_if_cancelled()
             units = self._units
-            stop = min(start + units * self._unit, start + (most or count), count)
+            stop = min(start + units * self.unit, start + (most or count), count)
             began = perf_counter()
             yield start, stop
             seconds = perf_counter() - began
             if seconds > _SLICE_SECONDS:
-                self._units = max(1, int((stop - start) / self._unit * _SLICE_SECONDS / seconds))
-            elif 2 * seconds < _SLICE_SECONDS and stop - start == units * self._unit:
+                self._units = max(1, int((stop - start) / self.unit * _SLICE_SECONDS / seconds))
+            elif 2 * seconds < _SLICE_SECONDS and stop - start == units * self.unit:
                 self._units = 2 * units
             start = stop

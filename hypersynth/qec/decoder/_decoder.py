@@ -139,7 +139,7 @@ class LibraDecoder:
 
     def decode(self, syndrome: Any, *, error_probabilities: Any = None) -> Array:
         """The observables, uint8[observables], that one shot's detection events predict flipped."""
-        return np.asarray(self._one_verdict(syndrome, error_probabilities, False).flips[0])
+        return self._decode_one(syndrome, error_probabilities, solve=False)
 
     def decode_batch(
         self,
@@ -183,8 +183,7 @@ class LibraDecoder:
 
         They are sorted indices among the error instructions of `dem.flattened()`.
         """
-        errors: Batch = self._one_verdict(syndrome, error_probabilities, True).solutions
-        return np.asarray(errors.indices, np.int64)
+        return self._decode_one(syndrome, error_probabilities, solve=True)
 
     def decode_batch_to_errors(
         self, shots: Any, *, bit_packed_shots: bool = False, error_probabilities: Any = None
@@ -239,10 +238,18 @@ class LibraDecoder:
             raise ValueError("preset 'paper' cannot take error_probabilities: a matcher's weights are fixed")
         return as_priors(given, shots, self._chunks.num_errors, one_shot)
 
-    def _one_verdict(self, syndrome: Any, priors: Any, solve: bool) -> Verdict:
-        return self._chunks.decode(
-            _Task(0, self._one_shot(syndrome), True, self._priors(priors, 1, True), False, solve)
-        )
+    def _decode_one(self, syndrome: Any, priors: Any, solve: bool) -> Array:
+        """One shot's flips, or with `solve` its errors."""
+        packed = self._one_shot(syndrome)
+        if priors is None and isinstance(self._core, WholeShots) and self._core.decodes_one:
+            try:
+                return self._core.decode_one(packed, solve)
+            except UnexplainedError:
+                raise impossible_shot(0, packed[0]) from None
+        verdict = self._chunks.decode(_Task(0, packed, True, self._priors(priors, 1, True), False, solve))
+        if verdict.solutions is None:
+            return np.asarray(verdict.flips[0])
+        return np.asarray(verdict.solutions.indices, np.int64)
 
     def _run(
         self, shots: Events, packed: bool, priors: Any, soft: bool = False, solve: bool = False

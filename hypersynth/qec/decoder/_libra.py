@@ -70,6 +70,10 @@ class Libra:
         )
         self.description = self._describe(bool(graphs), halves.obstacle)
 
+    @property
+    def has_outside_members(self) -> bool:
+        return self._outside is not None
+
     def _describe(self, is_graphlike: bool, obstacle: str | None) -> str:
         if isinstance(self._outside, UserEnsemble):
             return self._outside.description

@@ -23,8 +23,8 @@ _QUICK_PASS = PassSettings(
 )
 _DEFAULT = Effort(
     first_pass=(
-        FirstPassSettings(Sweeps(evidence=1, active=2, path=3), Threshold(1.0, 6, least=14)),
-        FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(0.75, 4, least=11)),
+        FirstPassSettings(Sweeps(evidence=1, active=2, path=3), Threshold(1.0, 7, least=8)),
+        FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(0.85, 7, least=7)),
     ),
     passes=(
         _QUICK_PASS,
@@ -72,7 +72,7 @@ _FAST = replace(
 _ACCURATE = replace(
     _DEFAULT,
     predecoder_gap=18,
-    first_pass=(FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(1.1, 2, least=20)),),
+    first_pass=(FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(1.3, 4, least=20)),),
     passes=(
         PassSettings(
             exchanges=(Exchange(2, 3, 0.2), Exchange(1, 3, 0.2)),

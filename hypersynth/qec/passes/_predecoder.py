@@ -25,7 +25,6 @@ class Predecoder(Struct):
     graph: DecodingGraph
     logicals: Logicals
     solved_halves: int  # those whose events must be explained
-    has_parity_hashes: bool  # whether there are shots that no errors explain
     budget: float  # negative to predecode nothing
     event_weight: float  # half that of a typical edge
 
@@ -47,11 +46,6 @@ def predecode(
     Returns how many it has queued, and the first shot that no set of errors explains, or NO_SHOT.
     """
     operators = predecoder.logicals.operators
-    if predecoder.budget < 0 and not predecoder.has_parity_hashes:
-        for shot in range(count):
-            chunk.queue[shot] = shot
-        return count, NO_SHOT
-
     queued = 0
     for shot in range(count):
         fired, is_possible = _list_events(predecoder.graph, chunk.events[shot], pairing.fired)

@@ -1,5 +1,6 @@
 """From a shot's solution to what is asked of it: its observables, its errors, or a window's commit."""
 
+from hypersynth.core._batch import Array
 from hypersynth.core.compiled._synthesiser import Synthesiser
 from hypersynth.qec.lanes._bp import sweep
 from hypersynth.qec.lanes._graph import DecodingGraph
@@ -36,13 +37,6 @@ class Corrector(Struct):
     components: Ints  # room for one solution's
 
 
-class Corrections(Struct):
-    """Shot i has `hyperedges[starts[i]:starts[i + 1]]`."""
-
-    starts: Ints
-    hyperedges: Ints
-
-
 @entry_point
 def find_flips(graph: DecodingGraph, chunk: ShotChunk, count: int) -> None:
     """Writes the observables that the first `count` shots' solutions flip. Sure shots have theirs already."""
@@ -57,8 +51,10 @@ def find_flips(graph: DecodingGraph, chunk: ShotChunk, count: int) -> None:
 
 
 @entry_point
-def solve_passive_half(decoder: LaneDecoder, osd: LaneOsd | None, chunk: ShotChunk, count: int) -> None:
-    """Adds what is missing of the passive half to the solutions of the shots in `chunk.queue[:count]`.
+def solve_passive_half(
+    decoder: LaneDecoder, osd: LaneOsd | None, chunk: ShotChunk, start: int, stop: int
+) -> None:
+    """Adds what is missing of the passive half to the solutions of these shots. It overwrites the queue.
 
     Predictions do not need that half, so the passes leave it out where they can.
     """
@@ -66,8 +62,10 @@ def solve_passive_half(decoder: LaneDecoder, osd: LaneOsd | None, chunk: ShotChu
     passive = graph.num_active
     set_scope(decoder.scope, 0, graph.num_layers)
     decoder.reweighter.is_noisy = False
-    for first in range(0, count, WIDTH):
-        shots = chunk.queue[first : min(first + WIDTH, count)]
+    for shot in range(start, stop):
+        chunk.queue[shot] = shot
+    for first in range(start, stop, WIDTH):
+        shots = chunk.queue[first : min(first + WIDTH, stop)]
         load_lanes(decoder, chunk, shots)
         unexplained = _load_solutions(decoder, chunk, shots)
         if not unexplained:
@@ -118,13 +116,27 @@ def _errors_of(corrector: Corrector, chunk: ShotChunk, shot: int) -> Ints:
 
 
 @entry_point
-def list_errors(corrector: Corrector, chunk: ShotChunk, count: int, out: Corrections) -> None:
-    """Fills `out` for the first `count` shots. It needs room for a hyperedge for each set solution bit."""
+def count_solution_bits(chunk: ShotChunk, count: int) -> int:
+    """How many are set in the first `count` shots."""
+    total = 0
     for shot in range(count):
-        errors = _errors_of(corrector, chunk, shot)
-        start = out.starts[shot]
-        out.hyperedges[start : start + len(errors)] = errors
-        out.starts[shot + 1] = start + len(errors)
+        for _ in set_bits(chunk.solution[shot]):
+            total += 1
+    return total
+
+
+@entry_point
+def list_errors(corrector: Corrector, chunk: ShotChunk, starts: Array, hyperedges: Array) -> None:
+    """Writes the errors of each shot i into `hyperedges[starts[i]:starts[i + 1]]`, and so fills `starts`.
+
+    Both are int32, and `hyperedges` needs room for `count_solution_bits`.
+    """
+    size = 0
+    for shot in range(len(starts) - 1):
+        for hyperedge in _errors_of(corrector, chunk, shot):
+            hyperedges[size] = hyperedge
+            size += 1
+        starts[shot + 1] = size
 
 
 @entry_point

@@ -1,6 +1,6 @@
 """The order of the steps that a chunk of shots goes through. `Pipeline._decode_loaded` has it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -27,8 +27,8 @@ from hypersynth.qec.pipeline._calibration import (
     fitted_calibration,
 )
 from hypersynth.qec.pipeline._corrections import (
-    Corrections,
     commit_core,
+    count_solution_bits,
     find_flips,
     list_errors,
     solve_passive_half,
@@ -36,11 +36,13 @@ from hypersynth.qec.pipeline._corrections import (
 from hypersynth.qec.pipeline._ensemble import decode_hard_regions
 from hypersynth.qec.pipeline._open_end import find_chain_costs
 from hypersynth.qec.pipeline._plan import is_closed, lightest_by_osd, longest_patch, make_plan, solved_halves
+from hypersynth.qec.pipeline._queue import QueueStep, filter_queue
 from hypersynth.qec.pipeline._settings import Effort
 from hypersynth.qec.pipeline._soft_output import Calibration, add_estimated_risks
 from hypersynth.qec.pipeline._sure_shots import solve_sure_shots
 from hypersynth.qec.pipeline._workspace import Capacity, Workspace
 from hypersynth.runtime._interrupts import Pace, raise_if_cancelled
+from hypersynth.runtime.jit._buffers import Ragged
 from hypersynth.runtime.jit._byte_simd import BYTE_WIDTH
 from hypersynth.runtime.jit._simd import WIDTH
 
@@ -91,7 +93,6 @@ class Pipeline:
         self.fits_calibration = is_closed(self.graph)
         self._seed = seed
         self._noise = np.random.default_rng(seed).normal(size=(_NOISE_ROWS, WIDTH))
-        self._no_risk = no_risk(1, model.num_observables)
         self._idle: list[Workspace] = []
 
         if graphs:
@@ -102,6 +103,8 @@ class Pipeline:
         # Each hard region of a shot blocks at least one layer for its operator.
         self._regions_per_shot = len(self.logicals.operators) * longest_patch(self.graph)
         self.capacity = self._capacity(effort, outside_members)
+        self._no_risk = no_risk(self.capacity.shots, model.num_observables)
+        self._every_shot = np.arange(self.capacity.shots, dtype=np.int32)
 
         work = self.borrow()
         self.lightest: Array = self.logicals.operators["lightest_weight"]
@@ -110,8 +113,13 @@ class Pipeline:
         self.effort = effort
         self.plan = make_plan(effort, decision, model, self.lightest, work, seed)
         self._idle.append(work)
-        self._first_pass_paces = [Pace(BYTE_WIDTH) for _ in self.plan.first_pass]
-        self._pass_paces = [Pace(WIDTH) for _ in self.plan.passes]
+        self._first_pass_steps = [
+            QueueStep(partial(run_first_pass, each), Pace(BYTE_WIDTH)) for each in self.plan.first_pass
+        ]
+        self._earlier_steps = [
+            QueueStep(partial(run_pass, each), Pace(WIDTH)) for each in self.plan.passes[:-1]
+        ]
+        self._last_pass_pace = Pace(WIDTH)
         self._ensemble_pace = Pace()
         self._sure_pace = Pace(WIDTH)
         self._passive_pace = Pace(WIDTH)
@@ -151,20 +159,26 @@ class Pipeline:
         self._idle.append(work)  # not after any other error, which may have left it in any state
         return answers[0] if len(answers) == 1 else Answers(*map(_concatenated, zip(*answers, strict=True)))
 
+    def decode_one(self, packed: Array, solve: bool) -> Array:
+        """One shot's flips, or with `solve` its hyperedges, as `decode` finds them but at less fixed cost."""
+        work = self.borrow()
+        work.load(packed)
+        try:
+            self._decide(work, 1, confidence=1.0)
+        except UnexplainedError:
+            self._idle.append(work)
+            raise
+        if solve:
+            answer = self._list_solutions(work, 1).items
+        else:
+            find_flips(self.graph, work.chunk, 1)
+            answer = work.chunk.flips[0].copy()
+        self._idle.append(work)
+        return answer
+
     def _decode_loaded(self, work: Workspace, count: int, soft: bool, solve: bool) -> Answers:
-        raise_if_cancelled()
         chunk = work.chunk
-        risk = chunk.risk[:count]
-        risk[:] = self._no_risk
-        ensemble_gap = np.full(count, np.nan)
-        confidence = self.calibration.confidence if soft else 1.0
-        for regions in self.run_passes(work, count):
-            hard_shots = regions["shot"]
-            for rows in self._ensemble_pace.slices(len(regions)):
-                # The cuts move on to the end of a shot, since its rows may be decided together.
-                start, stop = (_end_of_shot(hard_shots, row) for row in rows)
-                self.run_ensemble(work, start, stop, confidence)
-            ensemble_gap[hard_shots] = risk[hard_shots, GAP] / confidence
+        ensemble_gap = self._decide(work, count, self.calibration.confidence if soft else 1.0)
         if soft:
             add_estimated_risks(chunk, self.logicals, self.calibration, count)
         carried = None
@@ -178,45 +192,67 @@ class Pipeline:
         return Answers(
             flips=chunk.flips[:count].copy(),
             ensemble_gap=ensemble_gap,
-            risk=risk.copy() if soft else None,
+            risk=chunk.risk[:count].copy() if soft else None,
             solutions=self.solutions(work, count) if solve else None,
             carried=carried,
             chain_cost=chain_cost,
         )
 
+    def _decide(self, work: Workspace, count: int, confidence: float) -> Array:
+        """Takes the loaded shots through the passes and the ensemble. Returns `Answers.ensemble_gap`."""
+        raise_if_cancelled()
+        risk = work.chunk.risk
+        risk[:count] = self._no_risk[:count]
+        ensemble_gap = np.empty(count)
+        ensemble_gap.fill(np.nan)
+        for regions in self.run_passes(work, count):
+            hard_shots = regions["shot"]
+            for rows in self._ensemble_pace.slices(len(regions)):
+                # The cuts move on to the end of a shot, since its rows may be decided together.
+                start, stop = (_end_of_shot(hard_shots, row) for row in rows)
+                self.run_ensemble(work, start, stop, confidence)
+            ensemble_gap[hard_shots] = risk[hard_shots, GAP] / confidence
+        return ensemble_gap
+
     def run_passes(self, work: Workspace, count: int) -> Iterator[Array]:
         """Takes the loaded shots through the predecoder and the passes. Yields their hard regions."""
         chunk = work.chunk
-        queued, impossible = predecode(
-            self.plan.predecoder, work.pairing, chunk, work.decoder.own_priors, count
-        )
-        if impossible != NO_SHOT:
-            raise UnexplainedError(impossible)
+        queued = self._run_predecoder(work, count)
         if not self.plan.first_pass:
             queued = self._run_earlier_passes(work, queued)
         elif not work.has_own_priors:
             queued = self._run_first_pass(work, queued)
         else:
             queued = self._run_either(work, queued)
+        if not queued:
+            return
         most = self.capacity.hard_regions // self._regions_per_shot
-        for start, stop in self._pass_paces[-1].slices(queued, most):
+        for start, stop in self._last_pass_pace.slices(queued, most):
             run_pass(self.plan.passes[-1], work.decoder, work.osd, chunk, work.regions, start, stop)
             if work.regions.count:
                 yield sort_hard_regions(work.regions)
 
+    def _run_predecoder(self, work: Workspace, count: int) -> int:
+        """Queues the loaded shots that it does not solve, and returns how many."""
+        chunk = work.chunk
+        if self.plan.predecoder is None:
+            chunk.queue[:count] = self._every_shot[:count]
+            return count
+        queued, impossible = predecode(
+            self.plan.predecoder, work.pairing, chunk, work.decoder.own_priors, count
+        )
+        if impossible != NO_SHOT:
+            raise UnexplainedError(impossible)
+        return queued
+
     def _run_first_pass(self, work: Workspace, queued: int) -> int:
         """Takes the shots at the front of the queue, and leaves there those that go on. Returns how many."""
-        for settings, pace in zip(self.plan.first_pass, self._first_pass_paces, strict=True):
-            step = partial(run_first_pass, settings, work.first_pass, work.chunk)
-            queued = _filter_queue(step, work.chunk.queue, queued, pace)
-        return queued
+        return filter_queue(self._first_pass_steps, (work.first_pass, work.chunk), work.chunk.queue, queued)
 
     def _run_earlier_passes(self, work: Workspace, queued: int) -> int:
         """The same with all passes but the last, which stand in where the first pass cannot be used."""
-        for settings, pace in zip(self.plan.passes[:-1], self._pass_paces, strict=False):
-            step = partial(run_pass, settings, work.decoder, work.osd, work.chunk, work.regions)
-            queued = _filter_queue(step, work.chunk.queue, queued, pace)
-        return queued
+        state = work.decoder, work.osd, work.chunk, work.regions
+        return filter_queue(self._earlier_steps, state, work.chunk.queue, queued)
 
     def _run_either(self, work: Workspace, queued: int) -> int:
         """The first pass knows only the model's weights, so shots with priors of their own go round it."""
@@ -242,21 +278,21 @@ class Pipeline:
 
     def solutions(self, work: Workspace, count: int) -> Batch:
         """The loaded shots' solutions so far, in the model's hyperedges."""
+        found = self._list_solutions(work, count)
+        return from_ragged(found.starts, found.items, self.model.graph.num_edges)
+
+    def _list_solutions(self, work: Workspace, count: int) -> Ragged:
         chunk = work.chunk
-        sure = np.flatnonzero(chunk.is_sure[:count])
-        for start, stop in self._sure_pace.slices(len(sure)):
-            chunk.queue[: stop - start] = sure[start:stop]
-            schedule = self.plan.passes[0].schedule
-            solve_sure_shots(schedule, self.plan.first_pass[0].readout, work.decoder, chunk, stop - start)
+        for start, stop in self._sure_pace.slices(count if self.plan.first_pass else 0):
+            readout = self.plan.first_pass[0].readout
+            solve_sure_shots(self.plan.passes[0].schedule, readout, work.decoder, chunk, start, stop)
         if solved_halves(self.graph) < self.graph.num_halves:
             for start, stop in self._passive_pace.slices(count):
-                chunk.queue[: stop - start] = np.arange(start, stop)
-                solve_passive_half(work.decoder, work.osd, chunk, stop - start)
-        bits_set = int(np.unpackbits(chunk.solution[:count].view(np.uint8)).sum())
-        found = Corrections(starts=count + 1, hyperedges=bits_set)
-        list_errors(work.corrector, chunk, count, found)
-        hyperedges = self.layout.model_hyperedge[found.hyperedges[: found.starts[-1]]]
-        return from_ragged(found.starts, hyperedges, self.model.graph.num_edges)
+                solve_passive_half(work.decoder, work.osd, chunk, start, stop)
+        starts = np.zeros(count + 1, np.int32)
+        hyperedges = np.empty(count_solution_bits(chunk, count), np.int32)
+        list_errors(work.corrector, chunk, starts, hyperedges)
+        return Ragged(starts, self.layout.model_hyperedge.take(hyperedges[: starts[-1]]))
 
     def borrow(self) -> Workspace:
         try:
@@ -309,20 +345,6 @@ class Pipeline:
         self._idle.append(work)
         estimates, is_wrong, chance = map(np.concatenate, zip(*outcomes, strict=True))
         return Outcomes(estimates, is_wrong, chance, self.model.num_observables)
-
-
-def _filter_queue(step: Callable[[int, int], int], queue: Array, count: int, pace: Pace) -> int:
-    """Runs a step on `queue[:count]`, and leaves the shots that go on at its front. Returns their number.
-
-    The step takes a range of the queue, and does the same within it.
-    """
-    kept = 0
-    for start, stop in pace.slices(count):
-        going_on = step(start, stop)
-        if kept < start:
-            queue[kept : kept + going_on] = queue[start : start + going_on]
-        kept += going_on
-    return kept
 
 
 def _end_of_shot(shots: Array, cut: int) -> int:

@@ -10,8 +10,6 @@ import numpy as np
 from hypersynth.core._batch import Array
 from hypersynth.core.compiled._synthesiser import ClassRanking
 from hypersynth.qec.first_pass._first_pass import FirstPass
-from hypersynth.qec.first_pass._readout import find_readout
-from hypersynth.qec.first_pass._setup import new_first_pass
 from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
 from hypersynth.qec.lanes._osd import CHEAP_ELIMINATION, MOST_CYCLES, OsdSearch, elimination_cost
 from hypersynth.qec.lanes._schedule import Exchange, continuation_of, schedule_of
@@ -22,9 +20,10 @@ from hypersynth.qec.passes._pass import Pass
 from hypersynth.qec.passes._passes import run_pass
 from hypersynth.qec.passes._predecoder import Predecoder
 from hypersynth.qec.pipeline._ensemble import EnsembleSettings
+from hypersynth.qec.pipeline._first_pass_plan import plan_first_pass
 from hypersynth.qec.pipeline._members import MemberSettings
 from hypersynth.qec.pipeline._settings import Effort, PassSettings, Review, Threshold
-from hypersynth.qec.pipeline._trial import fit_thresholds
+from hypersynth.qec.pipeline._trial import Trial, fit_thresholds
 from hypersynth.qec.pipeline._workspace import Workspace
 from hypersynth.runtime.jit._simd import WIDTH
 
@@ -43,7 +42,7 @@ _MOST_CONTINUATIONS = 25
 
 
 class Plan(NamedTuple):
-    predecoder: Predecoder
+    predecoder: Predecoder | None
     first_pass: list[FirstPass]  # its tries; none where it cannot be used
     passes: list[Pass]
     ensemble: EnsembleSettings
@@ -55,7 +54,9 @@ def make_plan(
     """`lightest` is L for each logical operator. `work` and `seed` serve for a trial on drawn shots."""
     graph = work.decoder.graph
     is_graphlike = work.osd is None
-    first_pass = _make_first_pass(effort, model, lightest, work)
+    trial = Trial(model, work, seed)
+    # A window with an open end must commit errors, which the first pass does not find.
+    first_pass = plan_first_pass(effort.first_pass, trial) if is_graphlike and is_closed(graph) else []
     predecoder = _make_predecoder(effort, model, lightest, work, has_first_pass=bool(first_pass))
     settings = _pass_settings(effort, is_graphlike, model.density)
     passes = [
@@ -64,7 +65,7 @@ def make_plan(
     ]
     if is_closed(graph) and effort.members and effort.hard_per_error and model.num_observables:
         hard_per_error = effort.hard_per_error * (1 + lightest / _DOUBLING_WEIGHT)
-        fit_thresholds(passes[-1], work, model, hard_per_error, seed)
+        fit_thresholds(passes[-1], trial, hard_per_error)
     threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
     if not is_graphlike and effort.members and graph.hyperedges.class_key.any():
         for review in effort.reviews:
@@ -78,25 +79,10 @@ def make_plan(
     )
 
 
-def _make_first_pass(effort: Effort, model: Model, lightest: Array, work: Workspace) -> list[FirstPass]:
-    """A window with an open end has none, since it must commit errors."""
-    graph = work.decoder.graph
-    logicals = work.decoder.logicals
-    if not effort.first_pass or work.first_pass is None or not is_closed(graph):
-        return []
-    readout = find_readout(graph, logicals, model.num_observables)
-    if readout is None:
-        return []
-    return [
-        new_first_pass(graph, logicals, readout, each.sweeps, each.limit.at(lightest))
-        for each in effort.first_pass
-    ]
-
-
 def _make_predecoder(
     effort: Effort, model: Model, lightest: Array, work: Workspace, has_first_pass: bool
-) -> Predecoder:
-    """Ahead of the first pass, it pays only if it takes the typical shot."""
+) -> Predecoder | None:
+    """Ahead of the first pass, it pays only if it takes the typical shot. It also finds impossible shots."""
     graph = work.decoder.graph
     budget = -1.0
     event_weight = 0.0
@@ -104,12 +90,15 @@ def _make_predecoder(
         budget = float(lightest.min()) - effort.predecoder_gap
         event_weight = 0.5 * float(np.median(graph.total_weight).clip(0))
     typical_loss = 2 * event_weight * model.density * graph.num_detectors
+    if has_first_pass and typical_loss > budget:
+        budget = -1.0
+    if budget < 0 and not graph.parity_hash.any():
+        return None
     return Predecoder(
         graph=graph,
         logicals=work.decoder.logicals,
         solved_halves=solved_halves(graph),
-        has_parity_hashes=graph.parity_hash.any(),
-        budget=-1.0 if has_first_pass and typical_loss > budget else budget,
+        budget=budget,
         event_weight=event_weight,
     )
 
@@ -245,7 +234,12 @@ def _make_ensemble(
     effort: Effort, decision: ClassRanking, graph: DecodingGraph, members: int, threshold: float
 ) -> EnsembleSettings:
     """The rarer errors are, the higher is `threshold`, and the surer the ensemble must be."""
-    steps_taken = np.arange(WIDTH, members + WIDTH, WIDTH) // _MEMBERS_PER_STEP
+    # Most of a member's cost is in steps that take one lane at a time, so the first vector need not be full.
+    members_before = np.r_[
+        0, np.arange(min(WIDTH, int(__import__("os").environ.get("FS", 8))), members, WIDTH)
+    ][:members]
+    members_after = np.r_[members_before[1:], members][:members]
+    steps_taken = members_after // _MEMBERS_PER_STEP
     first_gap = np.clip(effort.decisive_share * threshold, _LEAST_DECISIVE_GAP, _MOST_DECISIVE_GAP)
     decisive_gaps = first_gap * effort.decisive_decay ** (steps_taken - 1.0)
     decisive_gaps[(steps_taken == 0) | (decision == ClassRanking.BEST_MEMBER)] = inf
@@ -259,6 +253,7 @@ def _make_ensemble(
     return EnsembleSettings(
         member=member,
         members=members,
+        vector_sizes=members_after - members_before,
         decisive_gaps=decisive_gaps,
         settled_change=effort.settled_change,
         decision=decision,

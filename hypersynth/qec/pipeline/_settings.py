@@ -32,7 +32,7 @@ class Threshold(NamedTuple):
 
 class FirstPassSettings(NamedTuple):
     sweeps: Sweeps
-    limit: Threshold  # on the score of a sure shot
+    limit: Threshold  # on the score of a sure shot, where noise is low. `_first_pass_plan.py` raises it.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ class Effort:
     members_per_weight: float  # and the most for each unit of L; fewer where few detectors fire
     member_exchanges: tuple[Exchange, ...]
     noise: tuple[float, float]  # the least and greatest deviation of a member's weights, by a typical weight
-    completion_sweeps: int = 2  # of each other half, once a member has solved the hard one
+    completion_sweeps: int = 1  # of each other half, once a member has solved the hard one
     classes: int  # that synthesis keeps
     hopeless_gap: float  # a class this much heavier than the lightest gets no local search and no sum
     decisive_share: float  # of the last pass's threshold: the gap that ends a region after 8 members

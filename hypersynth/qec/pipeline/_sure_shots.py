@@ -6,31 +6,39 @@ from hypersynth.qec.lanes._logicals import Logicals
 from hypersynth.qec.lanes._schedule import Schedule, propagate
 from hypersynth.qec.lanes._scope import set_scope
 from hypersynth.qec.passes._chunk import ShotChunk, load_lanes, replace_solutions
+from hypersynth.qec.pipeline._members import complete_members
 from hypersynth.runtime.jit._bits import flip_bit, has_bit
 from hypersynth.runtime.jit._buffers import Words
 from hypersynth.runtime.jit._kernel import entry_point
 from hypersynth.runtime.jit._routine import routine
 from hypersynth.runtime.jit._simd import WIDTH
 
+_COMPLETION_SWEEPS = 2
+
 
 @entry_point
 def solve_sure_shots(
-    schedule: Schedule, readout: Readout, decoder: LaneDecoder, chunk: ShotChunk, count: int
+    schedule: Schedule, readout: Readout, decoder: LaneDecoder, chunk: ShotChunk, start: int, stop: int
 ) -> None:
-    """Gives each shot in `chunk.queue[:count]` a solution of its active halves, in the class that was voted.
+    """Gives the sure shots in a range a solution, in the class that was voted.
 
     Propagation nearly always finds that class by itself. Where it does not, a logical cycle is toggled.
+    The queue is overwritten.
     """
     graph = decoder.graph
     set_scope(decoder.scope, 0, graph.num_layers)
     decoder.reweighter.is_noisy = False
+    count = 0
+    for shot in range(start, stop):
+        chunk.queue[count] = shot
+        count += chunk.is_sure[shot]  # keeps it, without a branch
     for first in range(0, count, WIDTH):
         shots = chunk.queue[first : min(first + WIDTH, count)]
         lanes = load_lanes(decoder, chunk, shots)
         propagate(decoder.beliefs, decoder.reweighter, decoder.syndrome, schedule)
-        for half in range(graph.num_active):
-            solve_half(decoder, None, half, decoder.solution, lanes)
-        replace_solutions(decoder, chunk, shots, lanes, graph.num_active)
+        solve_half(decoder, None, 0, decoder.solution, lanes)
+        complete_members(decoder, None, 0, _COMPLETION_SWEEPS, decoder.solution, lanes)
+        replace_solutions(decoder, chunk, shots, lanes, graph.num_halves)
         for shot in shots:
             for logical in range(len(readout.cycles)):
                 if _is_odd(decoder.logicals, logical, chunk.solution[shot]) != chunk.is_odd[shot, logical]:

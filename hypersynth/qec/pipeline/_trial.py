@@ -7,6 +7,8 @@ four times the pass's errors. Where a trial meets few errors, it only lowers a t
 would be costly.
 """
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,32 @@ _PLENTY_OF_ERRORS = 30  # with fewer, a limit is never raised
 _UNSEEN_ERRORS = 2  # are added to a count, which may be low by chance
 
 
+class Trial:
+    """Shots drawn from a model, and a workspace to decode them in."""
+
+    def __init__(self, model: Model, work: Workspace, seed: int) -> None:
+        self.model = model
+        self.work = work
+        self._seed = seed
+
+    def chunks(self) -> Iterator[Array]:
+        """Loads and queues one chunk of the shots after another. Yields the observables that they flip."""
+        packed, flips = self._shots
+        queue = self.work.chunk.queue
+        for start in range(0, len(packed), len(queue)):
+            shots = packed[start : start + len(queue)]
+            self.work.load(shots)
+            queue[: len(shots)] = np.arange(len(shots))
+            yield flips[start : start + len(queue)]
+
+    @cached_property
+    def _shots(self) -> tuple[Array, Array]:
+        slowness = 1 if self.work.osd is None else _OSD_SLOWNESS
+        work_per_shot = (1 + len(self.work.decoder.graph.tanner.items)) * slowness
+        count = int(np.clip(_WORK // work_per_shot, _FEWEST_SHOTS, _MOST_SHOTS))
+        return drawn_shots(self.model, count, self._seed)
+
+
 class _PassOutcome(NamedTuple):
     """[shots, logical operators]"""
 
@@ -39,11 +67,10 @@ class _PassOutcome(NamedTuple):
     is_wrong: Array
 
 
-def fit_thresholds(last: Pass, work: Workspace, model: Model, hard_per_error: Array, seed: int) -> None:
+def fit_thresholds(last: Pass, trial: Trial, hard_per_error: Array) -> None:
     """Changes the last pass's limits on the gap and on firmness. `hard_per_error` is by logical operator."""
+    work = trial.work
     graph = work.decoder.graph
-    work_per_shot = (1 + len(graph.tanner.items)) * (1 if work.osd is None else _OSD_SLOWNESS)
-    packed, flips = drawn_shots(model, int(np.clip(_WORK // work_per_shot, _FEWEST_SHOTS, _MOST_SHOTS)), seed)
     usual = last.gap_threshold.copy()
     last.gap_threshold[:] = -np.inf  # so that every shot keeps its estimate
 
@@ -53,11 +80,11 @@ def fit_thresholds(last: Pass, work: Workspace, model: Model, hard_per_error: Ar
     if work.osd is not None and cheap_share < 1:
         usual_firmness = last.least_firmness
         last.least_firmness = -np.inf
-        outcome = _run_trial(last, work, packed, flips)
+        outcome = _run_trial(last, trial)
         least, most = _limits(outcome, GapKind.INDIRECT, hard_per_error, cheap_share)
         last.least_firmness = np.clip(usual_firmness, least, most).max()
 
-    outcome = _run_trial(last, work, packed, flips)
+    outcome = _run_trial(last, trial)
     least, most = _limits(outcome, GapKind.COMPLEMENTARY, hard_per_error, cheap_share)
     if work.osd is None:  # a hard region needs a path
         least = np.minimum(least, NO_PATH / 2)
@@ -83,22 +110,20 @@ def _limits(
     return np.where(errors >= _PLENTY_OF_ERRORS, least, -np.inf), most
 
 
-def _run_trial(last: Pass, work: Workspace, packed: Array, flips: Array) -> _PassOutcome:
+def _run_trial(last: Pass, trial: Trial) -> _PassOutcome:
+    work = trial.work
     chunk = work.chunk
     observables = work.decoder.logicals.observables
-    by_operator = from_ragged(observables.starts, observables.items, flips.shape[1]).astype(int)
+    by_operator = from_ragged(observables.starts, observables.items, trial.model.num_observables).astype(int)
     # A logical path flips all of its operator's observables, and a half's complementary solution any of them.
     needed = np.maximum(np.diff(observables.starts), 1) if work.osd is None else 1
     estimates = []
     is_wrong = []
-    for start in range(0, len(packed), len(chunk.queue)):
-        shots = packed[start : start + len(chunk.queue)]
-        count = len(shots)
-        work.load(shots)
-        chunk.queue[:count] = np.arange(count)
+    for flips in trial.chunks():
+        count = len(flips)
         run_pass(last, work.decoder, work.osd, chunk, work.regions, 0, count)
         find_flips(work.decoder.graph, chunk, count)
         estimates.append(chunk.estimates[:count].copy())
-        wrong_observables = (chunk.flips[:count] != flips[start : start + count]) @ by_operator.T
+        wrong_observables = (chunk.flips[:count] != flips) @ by_operator.T
         is_wrong.append(wrong_observables >= needed)
     return _PassOutcome(np.concatenate(estimates), np.concatenate(is_wrong))

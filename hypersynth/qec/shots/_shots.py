@@ -24,6 +24,8 @@ def pack(bits: Array) -> Array:
 
 def as_events(events: Any, name: str, dimensions: int) -> Events:
     """An array of numbers or bools, whose values are not yet checked. Only a sparse batch stays sparse."""
+    if type(events) is np.ndarray and events.dtype.kind in "biuf" and events.ndim == dimensions:
+        return events
     array: Any = events if sparse.issparse(events) else as_array(events, name)
     # A row of a sparse matrix still has two dimensions.
     if sparse.issparse(array) and dimensions == 1 and array.shape[:-1] in ((), (1,)):
@@ -75,6 +77,8 @@ def _not_a_bit(value: Any, shot: int, detector: int) -> ValueError:
 
 
 def checked_bits(shots: Array, first_shot: int = 0, first_detector: int = 0) -> Array:
+    if shots.dtype == np.uint8 and shots.max(initial=0) <= 1:  # as most packages give them: no copy
+        return shots.view(bool)
     bits = shots.astype(bool, copy=False)
     if shots.dtype != bool and not np.array_equal(bits, shots):
         shot, detector = np.argwhere(bits != shots)[0]
