@@ -45,7 +45,8 @@ def finish_by_osd(
 
     Each lane is finished as soon as its own BP converges or stalls, so no answer depends on the other lanes.
     """
-    hard = NO_LANES
+    hard = _hopeless_lanes(settings, chunk, shots) if settings.hopeless_share else NO_LANES
+    lanes &= ~hard
     least_residual = splat(math.inf)
     stalled_for = splat(0.0)
     continuations_left = settings.most_continuations
@@ -63,6 +64,18 @@ def finish_by_osd(
             continue_propagation(decoder.beliefs, decoder.reweighter, decoder.syndrome, settings.continuation)
             continuations_left -= 1
     return hard
+
+
+@routine
+def _hopeless_lanes(settings: Pass, chunk: ShotChunk, shots: Ints) -> Mask:
+    """Those whose shots go to the ensemble whatever a review finds."""
+    hopeless = NO_LANES
+    for lane in range(len(shots)):
+        for half in range(len(settings.gap_threshold)):
+            earlier = chunk.estimates[shots[lane], half]
+            is_small = earlier.gap < settings.hopeless_share * settings.gap_threshold[half]
+            hopeless |= (is_small and earlier.kind == GapKind.COMPLEMENTARY) << lane
+    return hopeless
 
 
 @routine

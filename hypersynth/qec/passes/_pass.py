@@ -25,3 +25,4 @@ class Pass(Struct):
     # A *review* is a pass with ordered statistics that follows another, and whose gaps count for more.
     gap_scale: float
     earlier_gap_scale: float  # that of the pass before; 0 if this one is no review
+    hopeless_share: float  # of the threshold: an earlier gap under it stays hard through all reviews

@@ -68,9 +68,7 @@ def make_plan(
         fit_thresholds(passes[-1], trial, hard_per_error)
     threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
     if not is_graphlike and effort.members and graph.hyperedges.class_key.any():
-        for review in effort.reviews:
-            passes.append(_make_review(passes[-1], review, graph))
-            passes[-2].is_last = False
+        passes = _with_reviews(passes[0], effort.reviews, graph)
     return Plan(
         predecoder,
         first_pass,
@@ -175,11 +173,13 @@ def longest_patch(graph: DecodingGraph) -> int:
     return int((graph.patch_stop - graph.patch_start).max())
 
 
-def _osd_search(effort: Effort, graph: DecodingGraph, threshold: float, tries: int) -> OsdSearch:
+def _osd_search(
+    effort: Effort, graph: DecodingGraph, threshold: float, cycles: float, tries: int
+) -> OsdSearch:
     """Elimination keeps to the doubtful components, so its cost follows their number."""
     largest_half = (graph.detector_start[:, -1] - graph.detector_start[:, 0]).max()
     return OsdSearch(
-        cycles=int(effort.osd_cycles * largest_half) + _LEAST_OSD_CYCLES,
+        cycles=int(cycles * largest_half) + _LEAST_OSD_CYCLES,
         max_belief=max(effort.osd_max_belief, threshold),
         tries=tries,
     )
@@ -215,19 +215,28 @@ def _make_pass(
         continuation=continuation_of(_CONTINUATION, graph),
         most_continuations=min(int(elimination_cost(graph)) // CHEAP_ELIMINATION, _MOST_CONTINUATIONS),
         least_firmness=effort.firmness + 9 * np.log(max(observables, 1)) - lightest.min() / 2,
-        osd_search=_osd_search(effort, graph, usual_threshold, effort.osd_tries),
+        osd_search=_osd_search(effort, graph, usual_threshold, effort.osd_cycles, effort.osd_tries),
         gap_scale=1.0,
         earlier_gap_scale=0.0,
+        hopeless_share=0.0,
     )
 
 
-def _make_review(earlier: Pass, settings: Review, graph: DecodingGraph) -> Pass:
-    review = copy(earlier)
-    review.schedule = schedule_of(settings.exchanges, graph)
-    review.least_firmness = inf
-    review.gap_scale = settings.gap_scale
-    review.earlier_gap_scale = earlier.gap_scale
-    return review
+def _with_reviews(first: Pass, reviews: tuple[Review, ...], graph: DecodingGraph) -> list[Pass]:
+    """A pass with ordered statistics, and copies of it that review it."""
+    passes = [first]
+    for settings in reviews:
+        review = copy(passes[-1])
+        review.schedule = schedule_of(settings.exchanges, graph)
+        review.least_firmness = inf
+        review.gap_scale = settings.gap_scale
+        review.earlier_gap_scale = passes[-1].gap_scale
+        review.hopeless_share = passes[-1].gap_scale / reviews[-1].gap_scale
+        passes.append(review)
+    for each in passes[:-1]:
+        each.is_last = False
+    passes[-1].hopeless_share = 0.0  # since it must list their regions
+    return passes
 
 
 def _make_ensemble(
@@ -248,7 +257,7 @@ def _make_ensemble(
         deviations=_noise_deviations(effort, graph, len(steps_taken)),
         path_sweeps=effort.passes[-1].path_sweeps,
         completion_sweeps=effort.completion_sweeps,
-        osd_search=_osd_search(effort, graph, threshold, effort.member_osd_tries),
+        osd_search=_osd_search(effort, graph, threshold, effort.member_osd_cycles, effort.member_osd_tries),
     )
     return EnsembleSettings(
         member=member,
@@ -285,6 +294,7 @@ def lightest_by_osd(work: Workspace) -> Array:
         osd_search=OsdSearch(cycles=MOST_CYCLES, max_belief=inf, tries=32),
         gap_scale=1.0,
         earlier_gap_scale=0.0,
+        hopeless_share=0.0,
     )
     run_pass(thorough, work.decoder, work.osd, work.chunk, work.regions, 0, 1)
     estimates = work.chunk.estimates[0]

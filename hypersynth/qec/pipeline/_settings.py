@@ -66,7 +66,7 @@ class Effort:
     members_per_weight: float  # and the most for each unit of L; fewer where few detectors fire
     member_exchanges: tuple[Exchange, ...]
     noise: tuple[float, float]  # the least and greatest deviation of a member's weights, by a typical weight
-    completion_sweeps: int = 1  # of each other half, once a member has solved the hard one
+    completion_sweeps: int = 2  # of each other half, once a member has solved the hard one
     classes: int  # that synthesis keeps
     hopeless_gap: float  # a class this much heavier than the lightest gets no local search and no sum
     decisive_share: float  # of the last pass's threshold: the gap that ends a region after 8 members
@@ -78,9 +78,8 @@ class Effort:
 
     # Ordered statistics
     osd_cycles: float  # that are listed, for each detector of a half
-    osd_max_belief: (
-        float  # log odds against a component beyond which, or beyond the threshold, no cycle is sought
-    )
+    member_osd_cycles: float
+    osd_max_belief: float  # no cycle is sought among components with log odds beyond this and the threshold
     osd_tries: int  # logical cycles from which a pass looks for a complementary solution
     member_osd_tries: int
     # A converged shot still gets ordered statistics if its beliefs are less firm than
