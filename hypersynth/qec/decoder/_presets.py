@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 from hypersynth.core._members import Member
 from hypersynth.qec.first_pass._setup import Sweeps
 from hypersynth.qec.lanes._schedule import Exchange
-from hypersynth.qec.pipeline._settings import Effort, FirstPassSettings, PassSettings, Review, Threshold
+from hypersynth.qec.pipeline._settings import (
+    ConvergenceSettings,
+    Effort,
+    FirstPassSettings,
+    PassSettings,
+    Review,
+    Threshold,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,16 +25,19 @@ class Preset:
         return replace(self, effort=replace(self.effort, hard_per_error=None))
 
 
-_QUICK_PASS = PassSettings(
-    exchanges=(Exchange(1, 2),), threshold=Threshold(0.8, 7, least=9.5), path_sweeps=3, repair_penalty=1.0
-)
 _DEFAULT = Effort(
     first_pass=(
         FirstPassSettings(Sweeps(evidence=1, active=2, path=3), Threshold(1.0, 7, least=8)),
         FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(0.85, 7, least=7)),
     ),
+    convergence=ConvergenceSettings(Sweeps(evidence=2, active=2), least_limit=2, above_firmness=0),
     passes=(
-        _QUICK_PASS,
+        PassSettings(
+            exchanges=(Exchange(1, 2),),
+            threshold=Threshold(0.8, 7, least=9.5),
+            path_sweeps=3,
+            repair_penalty=1.0,
+        ),
         PassSettings(
             exchanges=(Exchange(2, 3, 0.2), Exchange(1, 4, 0.2)),
             threshold=Threshold(0.65, 8.5, least=5.2),
@@ -46,13 +56,14 @@ _DEFAULT = Effort(
     hard_per_error=1.5,
     margin_weight=0.2,
     members=56,
-    members_per_weight=1.5,
+    members_per_weight=2,
     member_exchanges=(Exchange(1, 2, 0.2), Exchange(1, 2, 0.2)),
     noise=(0.1, 0.3),
     classes=5,
     hopeless_gap=10,
-    decisive_share=0.27,
-    decisive_decay=0.6,
+    decisive_gap=Threshold(0.55, 3, least=1.8, most=7),
+    osd_decisive_gap=Threshold(0.2, 0, least=1.8, most=7),
+    decisive_decay=0.7,
     settled_change=0.2,
     pass_trust=0.3,
     osd_cycles=0.5,
@@ -61,16 +72,6 @@ _DEFAULT = Effort(
     osd_tries=16,
     member_osd_tries=2,
     confidence=0.83,
-)
-_FAST = replace(
-    _DEFAULT,
-    passes=(
-        _QUICK_PASS,
-        replace(
-            _DEFAULT.passes[1], exchanges=(Exchange(2, 3, 0.3), Exchange(2, 4, 0.3), Exchange(2, 6, 0.3))
-        ),
-    ),
-    members=0,
 )
 _ACCURATE = replace(
     _DEFAULT,
@@ -84,6 +85,7 @@ _ACCURATE = replace(
         ),
     ),
     osd_pass=replace(_DEFAULT.osd_pass, threshold=Threshold(0.95, 6, least=18, most=36)),
+    convergence=None,
     reviews=(),
     hard_per_error=None,
     margin_weight=0.4,
@@ -93,7 +95,8 @@ _ACCURATE = replace(
     completion_sweeps=3,
     classes=8,
     hopeless_gap=20,
-    decisive_share=0.5,
+    decisive_gap=Threshold(0.5, 0, least=1.8, most=7),
+    osd_decisive_gap=Threshold(0.5, 0, least=1.8, most=7),
     decisive_decay=0.85,
     settled_change=0,
     matchers=8,
@@ -107,7 +110,8 @@ _ACCURATE = replace(
     confidence=0.95,
 )
 PRESETS = {
-    "fast": Preset(effort=_FAST, exact_work=1 << 10),
+    # Without an ensemble it would make more errors than correlated matching, and at low noise save no time.
+    "fast": Preset(effort=_DEFAULT, exact_work=1 << 16),
     "default": Preset(effort=_DEFAULT, exact_work=1 << 16),
     "accurate": Preset(effort=_ACCURATE, exact_work=1 << 24),
 }

@@ -21,9 +21,9 @@ _FARTHEST = byte.MOST
 
 
 @routine
-def to_costs(posterior: ByteVectors, components: range, shift: int) -> None:
+def to_costs(posterior: ByteVectors, shift: int) -> None:
     """Turns posteriors into the costs of a path, in units that are `2**shift` times as large."""
-    for component in components:
+    for component in range(len(posterior)):
         posterior[component] = byte.shift_right(byte.maximum(posterior[component], byte.splat(0)), shift)
 
 

@@ -26,11 +26,12 @@ class ByteWeights(Struct):
     """A model's weights in whole units, each of which fits a byte."""
 
     graph: DecodingGraph
+    nats_per_unit: float
     weight: Ints  # by component
     couplings: Annotated[Ragged, ragged_of(ByteCoupling)]  # by active component
 
 
-class MinSum(Struct):
+class MinSumLanes(Struct):
     """One thread's workspace."""
 
     fired: Words  # a mask for each detector, in the model's order
@@ -64,7 +65,7 @@ def set_coupled_priors(
 
 @routine
 def propagate_min_sum(
-    state: MinSum, graph: DecodingGraph, half: int, sweeps: int, posterior: ByteVectors
+    state: MinSumLanes, graph: DecodingGraph, half: int, sweeps: int, posterior: ByteVectors
 ) -> None:
     """Adds to a half's posteriors the messages of so many sweeps, which run forward and back in turn."""
     first = graph.detector_start[half, 0]
@@ -79,7 +80,7 @@ def propagate_min_sum(
 
 @inline
 def _update_detector(
-    state: MinSum,
+    state: MinSumLanes,
     graph: DecodingGraph,
     detector: int,
     first_detector: int,

@@ -19,7 +19,7 @@ class GapKind(IntEnum):
 
     COMPLEMENTARY = 0  # the extra cost of a complementary solution that was found
     INDIRECT = 1  # none was looked for: the predecoder's bound, or the firmness of converged beliefs
-    VOTE = 2  # the score of the first pass
+    FIRST_PASS = 2  # its score
 
 
 class GapEstimate(Record):

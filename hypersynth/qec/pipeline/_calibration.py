@@ -31,7 +31,7 @@ class CalibrationPrior(NamedTuple):
 
 
 GRAPHLIKE_PRIOR = CalibrationPrior(((0.35, -0.2), (0.72, 0.0), (0.35, 2.0)), 0.08)
-OSD_PRIOR = CalibrationPrior(((0.35, 0.8), (0.45, 5.0), (0.35, 2.0)), 0.5)
+OSD_PRIOR = CalibrationPrior(((0.35, 0.8), (0.45, 5.0), (0.35, 7.0)), 0.5)
 
 
 class Outcomes(NamedTuple):

@@ -10,18 +10,19 @@ from math import inf
 import numpy as np
 
 from hypersynth.core._batch import Array
-from hypersynth.qec.first_pass._first_pass import FirstPass, run_first_pass
+from hypersynth.qec.first_pass._first_pass import run_first_pass
 from hypersynth.qec.first_pass._readout import find_readout
-from hypersynth.qec.first_pass._setup import new_first_pass
+from hypersynth.qec.first_pass._setup import FirstPassTry, Sweeps, new_first_pass
 from hypersynth.qec.pipeline._settings import FirstPassSettings
 from hypersynth.qec.pipeline._trial import Trial
 
 _CROWDED_RAISE = 0.5  # times L, at a crowding of 1
 _CROWDING_PER_DENSITY = 1.5  # for models whose scores stay high although many detectors fire
 _LEAST_SURE_SHARE = 0.7  # of all shots. With fewer, a quick pass on floats does better.
+_LEAST_CONVERGED_SHARE = 0.25  # with fewer, it saves no more time than it takes
 
 
-def plan_first_pass(tries: tuple[FirstPassSettings, ...], trial: Trial) -> list[FirstPass]:
+def plan_votes(tries: tuple[FirstPassSettings, ...], trial: Trial) -> list[FirstPassTry]:
     """The tries for a graph-like model, or none."""
     graph = trial.work.decoder.graph
     logicals = trial.work.decoder.logicals
@@ -45,11 +46,20 @@ def plan_first_pass(tries: tuple[FirstPassSettings, ...], trial: Trial) -> list[
     ]
 
 
-def _trial_scores(first_pass: FirstPass, trial: Trial) -> Array:
+def plan_convergence(sweeps: Sweeps, limit: float, trial: Trial) -> list[FirstPassTry]:
+    """The one try for a model that is not graph-like, or none."""
+    graph = trial.work.decoder.graph
+    limits = np.full(graph.num_active, limit)
+    first_pass = new_first_pass(graph, trial.work.decoder.logicals, None, sweeps, limits)
+    is_settled = (_trial_scores(first_pass, trial) >= limit).all(axis=1)
+    return [first_pass] if is_settled.mean() >= _LEAST_CONVERGED_SHARE else []
+
+
+def _trial_scores(first_pass: FirstPassTry, trial: Trial) -> Array:
     """[shots, logical operators]"""
     work = trial.work
     scores = []
     for flips in trial.chunks():
-        run_first_pass(first_pass, work.first_pass, work.chunk, 0, len(flips))
+        run_first_pass(*first_pass, work.first_pass, work.chunk, 0, len(flips))
         scores.append(work.chunk.estimates["gap"][: len(flips)].copy())
     return np.concatenate(scores)

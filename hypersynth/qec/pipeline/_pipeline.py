@@ -1,14 +1,13 @@
 """The order of the steps that a chunk of shots goes through. `Pipeline._decode_loaded` has it."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hypersynth.core._batch import Array, Batch, from_ragged, stack
 from hypersynth.core.compiled._synthesiser import ClassRanking
-from hypersynth.qec.first_pass._first_pass import run_first_pass
 from hypersynth.qec.lanes._layout import WindowLayers, lay_out
 from hypersynth.qec.lanes._logicals import logicals_of_graphs, logicals_of_halves
 from hypersynth.qec.lanes._osd import parity_hashes
@@ -36,14 +35,13 @@ from hypersynth.qec.pipeline._corrections import (
 from hypersynth.qec.pipeline._ensemble import decode_hard_regions
 from hypersynth.qec.pipeline._open_end import find_chain_costs
 from hypersynth.qec.pipeline._plan import is_closed, lightest_by_osd, longest_patch, make_plan, solved_halves
-from hypersynth.qec.pipeline._queue import QueueStep, filter_queue
+from hypersynth.qec.pipeline._queue import filter_queue, first_pass_step, pass_step
 from hypersynth.qec.pipeline._settings import Effort
 from hypersynth.qec.pipeline._soft_output import Calibration, add_estimated_risks
 from hypersynth.qec.pipeline._sure_shots import solve_sure_shots
 from hypersynth.qec.pipeline._workspace import Capacity, Workspace
 from hypersynth.runtime._interrupts import Pace, raise_if_cancelled
 from hypersynth.runtime.jit._buffers import Ragged
-from hypersynth.runtime.jit._byte_simd import BYTE_WIDTH
 from hypersynth.runtime.jit._simd import WIDTH
 
 _NOISE_ROWS = 1024
@@ -113,12 +111,11 @@ class Pipeline:
         self.effort = effort
         self.plan = make_plan(effort, decision, model, self.lightest, work, seed)
         self._idle.append(work)
-        self._first_pass_steps = [
-            QueueStep(partial(run_first_pass, each), Pace(BYTE_WIDTH)) for each in self.plan.first_pass
-        ]
-        self._earlier_steps = [
-            QueueStep(partial(run_pass, each), Pace(WIDTH)) for each in self.plan.passes[:-1]
-        ]
+        # The steps before the last pass. A vote of cuts takes the place of the earlier passes on floats.
+        self._steps_on_floats = [pass_step(each) for each in self.plan.passes[:-1]]
+        self._steps = [first_pass_step(each) for each in self.plan.first_pass]
+        if not (self._steps and self.is_graphlike):
+            self._steps += self._steps_on_floats
         self._last_pass_pace = Pace(WIDTH)
         self._ensemble_pace = Pace()
         self._sure_pace = Pace(WIDTH)
@@ -218,12 +215,10 @@ class Pipeline:
         """Takes the loaded shots through the predecoder and the passes. Yields their hard regions."""
         chunk = work.chunk
         queued = self._run_predecoder(work, count)
-        if not self.plan.first_pass:
-            queued = self._run_earlier_passes(work, queued)
-        elif not work.has_own_priors:
-            queued = self._run_first_pass(work, queued)
+        if self.plan.first_pass and work.has_own_priors:
+            queued = self._run_steps_by_priors(work, queued)
         else:
-            queued = self._run_either(work, queued)
+            queued = filter_queue(self._steps, work, queued)
         if not queued:
             return
         most = self.capacity.hard_regions // self._regions_per_shot
@@ -245,27 +240,15 @@ class Pipeline:
             raise UnexplainedError(impossible)
         return queued
 
-    def _run_first_pass(self, work: Workspace, queued: int) -> int:
-        """Takes the shots at the front of the queue, and leaves there those that go on. Returns how many."""
-        return filter_queue(self._first_pass_steps, (work.first_pass, work.chunk), work.chunk.queue, queued)
-
-    def _run_earlier_passes(self, work: Workspace, queued: int) -> int:
-        """The same with all passes but the last, which stand in where the first pass cannot be used."""
-        state = work.decoder, work.osd, work.chunk, work.regions
-        return filter_queue(self._earlier_steps, state, work.chunk.queue, queued)
-
-    def _run_either(self, work: Workspace, queued: int) -> int:
+    def _run_steps_by_priors(self, work: Workspace, queued: int) -> int:
         """The first pass knows only the model's weights, so shots with priors of their own go round it."""
         queue = work.chunk.queue
         shots = queue[:queued].copy()
         has_priors = np.diff(work.decoder.own_priors.hyperedges.starts)[shots] > 0
         going_on = []
-        for run, taken in (
-            (self._run_first_pass, shots[~has_priors]),
-            (self._run_earlier_passes, shots[has_priors]),
-        ):
+        for steps, taken in ((self._steps, shots[~has_priors]), (self._steps_on_floats, shots[has_priors])):
             queue[: len(taken)] = taken
-            going_on += queue[: run(work, len(taken))].tolist()
+            going_on += queue[: filter_queue(steps, work, len(taken))].tolist()
         queue[: len(going_on)] = going_on
         return len(going_on)
 
@@ -283,9 +266,10 @@ class Pipeline:
 
     def _list_solutions(self, work: Workspace, count: int) -> Ragged:
         chunk = work.chunk
-        for start, stop in self._sure_pace.slices(count if self.plan.first_pass else 0):
-            readout = self.plan.first_pass[0].readout
-            solve_sure_shots(self.plan.passes[0].schedule, readout, work.decoder, chunk, start, stop)
+        if self.plan.first_pass and (voting := self.plan.first_pass[0].voting):
+            schedule = self.plan.passes[0].schedule
+            for start, stop in self._sure_pace.slices(count):
+                solve_sure_shots(schedule, voting.readout, work.decoder, chunk, start, stop)
         if solved_halves(self.graph) < self.graph.num_halves:
             for start, stop in self._passive_pace.slices(count):
                 solve_passive_half(work.decoder, work.osd, chunk, start, stop)

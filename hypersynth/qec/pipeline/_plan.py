@@ -9,7 +9,7 @@ import numpy as np
 
 from hypersynth.core._batch import Array
 from hypersynth.core.compiled._synthesiser import ClassRanking
-from hypersynth.qec.first_pass._first_pass import FirstPass
+from hypersynth.qec.first_pass._setup import FirstPassTry
 from hypersynth.qec.lanes._graph import BLOCKED, DecodingGraph
 from hypersynth.qec.lanes._osd import CHEAP_ELIMINATION, MOST_CYCLES, OsdSearch, elimination_cost
 from hypersynth.qec.lanes._schedule import Exchange, continuation_of, schedule_of
@@ -20,7 +20,7 @@ from hypersynth.qec.passes._pass import Pass
 from hypersynth.qec.passes._passes import run_pass
 from hypersynth.qec.passes._predecoder import Predecoder
 from hypersynth.qec.pipeline._ensemble import EnsembleSettings
-from hypersynth.qec.pipeline._first_pass_plan import plan_first_pass
+from hypersynth.qec.pipeline._first_pass_plan import plan_convergence, plan_votes
 from hypersynth.qec.pipeline._members import MemberSettings
 from hypersynth.qec.pipeline._settings import Effort, PassSettings, Review, Threshold
 from hypersynth.qec.pipeline._trial import Trial, fit_thresholds
@@ -28,8 +28,6 @@ from hypersynth.qec.pipeline._workspace import Workspace
 from hypersynth.runtime.jit._simd import WIDTH
 
 _MEMBERS_PER_STEP = 8  # over which the noise runs from least to greatest, whatever the width of a vector
-_LEAST_DECISIVE_GAP = 1.8  # after the first step
-_MOST_DECISIVE_GAP = 7.0
 _TYPICAL_WEIGHT = 4.2  # of a circuit's components. Heavier ones get no more noise.
 _DOUBLING_WEIGHT = 20.0  # see `Effort.hard_per_error`
 _DENSE = 0.09  # the share of the detectors that fire in colour and bicycle circuits at p = 0.002
@@ -43,7 +41,7 @@ _MOST_CONTINUATIONS = 25
 
 class Plan(NamedTuple):
     predecoder: Predecoder | None
-    first_pass: list[FirstPass]  # its tries; none where it cannot be used
+    first_pass: list[FirstPassTry]  # its tries; none where it cannot be used
     passes: list[Pass]
     ensemble: EnsembleSettings
 
@@ -55,8 +53,7 @@ def make_plan(
     graph = work.decoder.graph
     is_graphlike = work.osd is None
     trial = Trial(model, work, seed)
-    # A window with an open end must commit errors, which the first pass does not find.
-    first_pass = plan_first_pass(effort.first_pass, trial) if is_graphlike and is_closed(graph) else []
+    first_pass = _make_first_pass(effort, lightest, trial)
     predecoder = _make_predecoder(effort, model, lightest, work, has_first_pass=bool(first_pass))
     settings = _pass_settings(effort, is_graphlike, model.density)
     passes = [
@@ -73,8 +70,28 @@ def make_plan(
         predecoder,
         first_pass,
         passes,
-        _make_ensemble(effort, decision, graph, _most_members(effort, lightest, model.density), threshold),
+        _make_ensemble(
+            effort, decision, graph, _most_members(effort, lightest, model.density), threshold, is_graphlike
+        ),
     )
+
+
+def _make_first_pass(effort: Effort, lightest: Array, trial: Trial) -> list[FirstPassTry]:
+    """A window with an open end has none, since it must commit the errors of every half."""
+    graph = trial.work.decoder.graph
+    if not is_closed(graph) or not graph.hyperedges.class_key.any():
+        return []
+    if trial.work.osd is None:
+        return plan_votes(effort.first_pass, trial)
+    if effort.convergence is None:
+        return []
+    sweeps, least_limit, above_firmness = effort.convergence
+    firmness = _least_firmness(effort, lightest, trial.model.num_observables)
+    return plan_convergence(sweeps, max(least_limit, firmness + above_firmness), trial)
+
+
+def _least_firmness(effort: Effort, lightest: Array, observables: int) -> float:
+    return float(effort.firmness + 9 * np.log(max(observables, 1)) - lightest.min() / 2)
 
 
 def _make_predecoder(
@@ -214,7 +231,7 @@ def _make_pass(
         repair_penalty=settings.repair_penalty,
         continuation=continuation_of(_CONTINUATION, graph),
         most_continuations=min(int(elimination_cost(graph)) // CHEAP_ELIMINATION, _MOST_CONTINUATIONS),
-        least_firmness=effort.firmness + 9 * np.log(max(observables, 1)) - lightest.min() / 2,
+        least_firmness=_least_firmness(effort, lightest, observables),
         osd_search=_osd_search(effort, graph, usual_threshold, effort.osd_cycles, effort.osd_tries),
         gap_scale=1.0,
         earlier_gap_scale=0.0,
@@ -240,7 +257,12 @@ def _with_reviews(first: Pass, reviews: tuple[Review, ...], graph: DecodingGraph
 
 
 def _make_ensemble(
-    effort: Effort, decision: ClassRanking, graph: DecodingGraph, members: int, threshold: float
+    effort: Effort,
+    decision: ClassRanking,
+    graph: DecodingGraph,
+    members: int,
+    threshold: float,
+    is_graphlike: bool,
 ) -> EnsembleSettings:
     """The rarer errors are, the higher is `threshold`, and the surer the ensemble must be."""
     # Most of a member's cost is in steps that take one lane at a time, so the first vector need not be full.
@@ -249,7 +271,7 @@ def _make_ensemble(
     ][:members]
     members_after = np.r_[members_before[1:], members][:members]
     steps_taken = members_after // _MEMBERS_PER_STEP
-    first_gap = np.clip(effort.decisive_share * threshold, _LEAST_DECISIVE_GAP, _MOST_DECISIVE_GAP)
+    first_gap = (effort.decisive_gap if is_graphlike else effort.osd_decisive_gap).at(np.array(threshold))
     decisive_gaps = first_gap * effort.decisive_decay ** (steps_taken - 1.0)
     decisive_gaps[(steps_taken == 0) | (decision == ClassRanking.BEST_MEMBER)] = inf
     member = MemberSettings(

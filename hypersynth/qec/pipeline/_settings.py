@@ -31,8 +31,18 @@ class Threshold(NamedTuple):
 
 
 class FirstPassSettings(NamedTuple):
+    """A try of the first pass on a graph-like model."""
+
     sweeps: Sweeps
     limit: Threshold  # on the score of a sure shot, where noise is low. `_first_pass_plan.py` raises it.
+
+
+class ConvergenceSettings(NamedTuple):
+    """The first pass of a model that is not graph-like. Its limit is on the weakest belief."""
+
+    sweeps: Sweeps
+    least_limit: float
+    above_firmness: float  # by which the limit exceeds the firmness that is asked of beliefs on floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +64,7 @@ class Review(NamedTuple):
 class Effort:
     predecoder_gap: float = 14.0  # the least gap of a shot that skips the passes
     first_pass: tuple[FirstPassSettings, ...]  # its tries, each on the shots that the one before leaves
+    convergence: ConvergenceSettings | None
     passes: tuple[PassSettings, ...]  # of a graph-like model
     osd_pass: PassSettings  # of any other
     reviews: tuple[Review, ...]  # of that pass
@@ -69,7 +80,8 @@ class Effort:
     completion_sweeps: int = 2  # of each other half, once a member has solved the hard one
     classes: int  # that synthesis keeps
     hopeless_gap: float  # a class this much heavier than the lightest gets no local search and no sum
-    decisive_share: float  # of the last pass's threshold: the gap that ends a region after 8 members
+    decisive_gap: Threshold  # which ends a region after 8 members. The pass's threshold takes the place of L.
+    osd_decisive_gap: Threshold  # the same after ordered statistics
     decisive_decay: float  # the factor on that gap for each further 8
     settled_change: float  # a gap that 8 more members move by less ends a region too
     pass_trust: float  # the head start of the last pass's class, where its gap is just hard

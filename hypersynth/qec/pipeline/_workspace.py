@@ -51,7 +51,7 @@ class Workspace:
         )
         self.event_bytes = self.chunk.events.view(np.uint8)
         self.pairing = Pairing(fired=graph.num_detectors + 1, unpaired=graph.num_detectors + 1)
-        self.first_pass = new_first_pass_lanes(graph, logicals) if is_graphlike else None
+        self.first_pass = new_first_pass_lanes(graph, logicals)
         self.regions = HardRegionList(rows=capacity.hard_regions)
 
         decoder = new_lane_decoder(graph, logicals, noise, shots)

@@ -54,7 +54,7 @@ def _llvm_function(name: str) -> Callable[..., Any]:
 
 
 def _define_operator(emit: Callable[..., Any], *functions: Any) -> None:
-    class Typing(templates.AbstractTemplate):
+    class ByteTyping(templates.AbstractTemplate):
         def generic(self, arguments: Any, _: Any) -> Any:
             return _VECTOR(*arguments) if arguments == (_VECTOR, _VECTOR) else None
 
@@ -62,7 +62,7 @@ def _define_operator(emit: Callable[..., Any], *functions: Any) -> None:
         return emit(builder, *arguments)
 
     for function in functions:
-        templates.infer_global(function)(Typing)
+        templates.infer_global(function)(ByteTyping)
         lower_builtin(function, _ByteVectorType, _ByteVectorType)(lower)
 
 
