@@ -12,7 +12,7 @@ from hypersynth.core.compiled._hyperedges import HyperedgeTables
 from hypersynth.core.compiled._pool import Pool, edges_of
 from hypersynth.runtime.jit._buffers import Ints
 from hypersynth.runtime.jit._routine import inline, routine
-from hypersynth.runtime.jit._struct import MutableInt, Record, Struct, records_of
+from hypersynth.runtime.jit._struct import Int32, MutableInt, Record, Struct, records_of
 
 _NO_ENTRY = -1
 
@@ -21,6 +21,8 @@ class Piece(Record):
     weight_change: float  # from applying it to the first solution
     class_key: int  # 0 for a cycle
     edge_hash: int
+    size: Int32
+    removed: Int32  # so many of its hyperedges are the first solution's
 
 
 PieceBuffer: TypeAlias = Annotated[np.ndarray, records_of(Piece)]
@@ -103,6 +105,8 @@ def _connect_entries(difference: Difference, tables: HyperedgeTables) -> None:
         piece.weight_change = 0.0
         piece.class_key = 0
         piece.edge_hash = 0
+        piece.size = 0
+        piece.removed = 0
         for vertex in tables.vertices[difference.edges[entry]]:
             other = difference.last_entry[vertex]
             difference.last_entry[vertex] = entry
@@ -128,3 +132,5 @@ def _total_pieces(difference: Difference, pool: Pool) -> None:
         piece.weight_change += -pool.weights[edge] if entry < removed else pool.weights[edge]
         piece.class_key ^= tables.class_key[edge]
         piece.edge_hash ^= tables.edge_hash[edge]
+        piece.size += 1
+        piece.removed += entry < removed

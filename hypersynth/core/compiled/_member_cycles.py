@@ -5,7 +5,7 @@ from hypersynth.core.compiled._difference import Difference, is_root, split_diff
 from hypersynth.core.compiled._pool import Pool, edges_of
 from hypersynth.runtime.jit._buffers import Ints, Words
 from hypersynth.runtime.jit._routine import inline, routine
-from hypersynth.runtime.jit._struct import MutableInt, Struct
+from hypersynth.runtime.jit._struct import MutableBool, MutableInt, Struct
 
 _MAX_WEIGHT_CHANGE = 7.0  # a cycle that adds more is not summed
 _MAX_CYCLES = 512  # of one solution; further ones are not summed
@@ -14,6 +14,8 @@ _MAX_CYCLES = 512  # of one solution; further ones are not summed
 class MemberCycles(Struct):
     """The workspace of `add_member_cycles`. A *position* is an index into the solution's hyperedges."""
 
+    # Where each member has a twin in the other classes, the members of other classes add almost no cycles.
+    same_class_only: MutableBool
     count: MutableInt
     hashes: Words  # of the cycles so far, since several members may have the same one
     position_of: Ints  # by hyperedge; valid only for those of the solution
@@ -34,6 +36,8 @@ def add_member_cycles(
         cycles.position_of[solution[position]] = position
     cycles.count = 0
     for member in range(pool.first_member, pool.used):
+        if cycles.same_class_only and pool.slots[member].class_key != pool.slots[slot].class_key:
+            continue
         split_difference(difference, pool, slot, member)
         for root in range(difference.size):
             piece = difference.pieces[root]
@@ -52,24 +56,20 @@ def _add_piece(
     cycles: MemberCycles, groups: CycleGroups, difference: Difference, edge_hash: Words, root: int
 ) -> None:
     """Adds one cycle, unless it removes nothing, is as short as a local move, or has been added."""
-    removed = 0
-    removed_hash = 0
-    entering = 0
-    for entry in range(root + 1):
-        if difference.root[entry] != root:
-            continue
-        if entry < difference.removed:
-            edge = difference.edges[entry]
-            cycles.removed[removed] = cycles.position_of[edge]
-            removed += 1
-            removed_hash ^= edge_hash[edge]
-        else:
-            entering += 1
-
     piece = difference.pieces[root]
-    is_local_move = removed <= 2 and entering <= 2
-    if removed > 0 and not is_local_move and _record_if_new(cycles, piece.edge_hash):
-        add_cycle(groups, cycles.removed[:removed], removed_hash, odds_of(piece.weight_change))
+    is_local_move = piece.removed <= 2 and piece.size - piece.removed <= 2
+    if piece.removed == 0 or is_local_move or not _record_if_new(cycles, piece.edge_hash):
+        return
+
+    count = 0
+    removed_hash = 0
+    for entry in range(difference.removed):
+        if difference.root[entry] == root:
+            edge = difference.edges[entry]
+            cycles.removed[count] = cycles.position_of[edge]
+            count += 1
+            removed_hash ^= edge_hash[edge]
+    add_cycle(groups, cycles.removed[:count], removed_hash, odds_of(piece.weight_change))
 
 
 @inline

@@ -27,9 +27,7 @@ from hypersynth.runtime.jit._struct import Struct
 class EnsembleSettings(Struct):
     member: MemberSettings
     members: int  # the most that a region gets
-    # For each vector of members
-    vector_sizes: Ints
-    decisive_gaps: Doubles  # the gap that then ends a region
+    decisive_gaps: Doubles  # for each vector of members: the gap that then ends a region
     settled_change: float  # a gap that further members move by less ends a region too
     decision: ClassRanking
     pass_trust: float  # the share of a region's favour that is added to the pass's class
@@ -178,7 +176,7 @@ def _find_likeliest_class(
     earlier_key = pass_key
     earlier_gap = math.inf
     for vector in range(len(settings.decisive_gaps)):
-        lanes = ALL_LANES >> (WIDTH - settings.vector_sizes[vector])
+        lanes = ALL_LANES >> max((vector + 1) * WIDTH - settings.members, 0)
         rest = regions
         while len(rest):
             same_half = _first_half(decoder.logicals, rest)

@@ -265,12 +265,7 @@ def _make_ensemble(
     is_graphlike: bool,
 ) -> EnsembleSettings:
     """The rarer errors are, the higher is `threshold`, and the surer the ensemble must be."""
-    # Most of a member's cost is in steps that take one lane at a time, so the first vector need not be full.
-    members_before = np.r_[
-        0, np.arange(min(WIDTH, int(__import__("os").environ.get("FS", 8))), members, WIDTH)
-    ][:members]
-    members_after = np.r_[members_before[1:], members][:members]
-    steps_taken = members_after // _MEMBERS_PER_STEP
+    steps_taken = np.arange(WIDTH, members + WIDTH, WIDTH) // _MEMBERS_PER_STEP
     first_gap = (effort.decisive_gap if is_graphlike else effort.osd_decisive_gap).at(np.array(threshold))
     decisive_gaps = first_gap * effort.decisive_decay ** (steps_taken - 1.0)
     decisive_gaps[(steps_taken == 0) | (decision == ClassRanking.BEST_MEMBER)] = inf
@@ -284,7 +279,6 @@ def _make_ensemble(
     return EnsembleSettings(
         member=member,
         members=members,
-        vector_sizes=members_after - members_before,
         decisive_gaps=decisive_gaps,
         settled_change=effort.settled_change,
         decision=decision,

@@ -61,6 +61,7 @@ class Workspace:
         synthesiser = new_synthesiser(
             graph.hyperedges, graph.weight, capacity.classes, capacity.members, capacity.hopeless_gap
         )
+        synthesiser.member_cycles.same_class_only = is_graphlike
         joiner = new_joiner(graph.joins)
         self.ensemble = RegionDecoder(
             synthesiser=synthesiser,
