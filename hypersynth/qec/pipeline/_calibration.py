@@ -19,7 +19,6 @@ from hypersynth.qec.pipeline._soft_output import Calibration
 from hypersynth.qec.shots._shots import pack
 
 _BIN_WIDTH = 0.25  # in which estimates are counted
-_SHIFT_SPREAD = 1.5  # how far a fit is expected to stray, in log odds
 _CONFIDENCE_SPREAD = 0.4  # the share by which it is expected to change the confidence in the ensemble
 _PIVOT = 5.0  # the log odds at which a change of slope changes nothing
 _LEAST_CHANCE = 1e-7  # of an error, so that one which nothing foretold does not decide the fit
@@ -28,10 +27,17 @@ _LEAST_CHANCE = 1e-7  # of an error, so that one which nothing foretold does not
 class CalibrationPrior(NamedTuple):
     lines: tuple[tuple[float, float], ...]  # (slope, shift) for each `GapKind`
     slope_spread: float  # the share by which a fit is expected to change a slope
+    shift_spread: float  # how far it is expected to stray, in log odds
 
 
-GRAPHLIKE_PRIOR = CalibrationPrior(((0.35, -0.2), (0.72, 0.0), (0.35, 2.0)), 0.08)
-OSD_PRIOR = CalibrationPrior(((0.35, 0.8), (0.45, 5.0), (0.35, 7.0)), 0.5)
+GRAPHLIKE_PRIOR = CalibrationPrior(((0.35, -0.2), (0.72, 0.0), (0.33, 0.0)), 0.08, 1.5)
+OSD_PRIOR = CalibrationPrior(((0.35, 0.8), (0.45, 5.0), (0.4, 7.5)), 0.5, 1.5)
+
+
+def voting_prior(lightest: float) -> CalibrationPrior:
+    """Where cuts vote in the first pass. From d=3 to 9, the same estimate is less sure the greater L is."""
+    shift = 2.5 - 0.11 * lightest
+    return CalibrationPrior(((0.35, shift), (0.72, 0.0), (0.33, shift + 0.4)), 0.08, 0.7)
 
 
 class Outcomes(NamedTuple):
@@ -43,9 +49,12 @@ class Outcomes(NamedTuple):
     observables: int  # of the model
 
 
-def drawn_shots(model: Model, count: int, seed: int) -> tuple[Array, Array]:
-    """Packed syndromes and flipped observables, from the errors that fire some detector."""
-    rng = np.random.default_rng([seed, 1])
+def drawn_shots(model: Model, count: int, seed: int, draw: int = 1) -> tuple[Array, Array]:
+    """Packed syndromes and flipped observables, from the errors that fire some detector.
+
+    Each `draw` of a seed gives other shots.
+    """
+    rng = np.random.default_rng([seed, draw])
     num_errors = len(model.source)
     is_visible = np.diff(model.graph.incidence.tocsc().indptr)[:num_errors] > 0
     # At this rate, an error is drawn for one shot an odd number of times with just its probability.
@@ -75,7 +84,7 @@ def fitted_calibration(prior: CalibrationPrior, confidence: float, outcomes: Out
         """The lines and the confidence at so many standard deviations from the prior's."""
         of_slopes, of_shifts = deviations[:-1].reshape(2, -1)
         stretch = np.exp(prior.slope_spread * of_slopes)
-        shift = (lines[:, 1] - _PIVOT) * stretch + _PIVOT + _SHIFT_SPREAD * of_shifts
+        shift = (lines[:, 1] - _PIVOT) * stretch + _PIVOT + prior.shift_spread * of_shifts
         return np.c_[lines[:, 0] * stretch, shift], confidence * np.exp(_CONFIDENCE_SPREAD * deviations[-1])
 
     def surprise(deviations: Array) -> float:

@@ -24,6 +24,7 @@ from hypersynth.qec.pipeline._calibration import (
     calibration_of,
     drawn_shots,
     fitted_calibration,
+    voting_prior,
 )
 from hypersynth.qec.pipeline._corrections import (
     commit_core,
@@ -46,10 +47,12 @@ from hypersynth.runtime.jit._simd import WIDTH
 
 _NOISE_ROWS = 1024
 _CHUNK_BYTES = 1 << 20  # of a chunk's events and solutions, which then stay in cache
-_MOST_SHOTS = 4096  # in a chunk
+_FEWEST_SHOTS = 256  # that a chunk can hold
+_MOST_SHOTS = 4096
 _HARD_REGIONS = 1 << 16  # that are listed at once, unless one vector of shots can have more
 _CALIBRATION_WORK = 200_000_000  # Tanner edges times lanes, of the passes and the ensembles: a few seconds
-_MOST_CALIBRATION_SHOTS = 100_000
+_MOST_CALIBRATION_LANES = 100_000
+_VOTES_PER_LANE = 4  # shots that the first pass settles in the time of one on floats
 
 
 class Answers(NamedTuple):
@@ -114,7 +117,8 @@ class Pipeline:
         # The steps before the last pass. A vote of cuts takes the place of the earlier passes on floats.
         self._steps_on_floats = [pass_step(each) for each in self.plan.passes[:-1]]
         self._steps = [first_pass_step(each) for each in self.plan.first_pass]
-        if not (self._steps and self.is_graphlike):
+        self._has_votes = self.is_graphlike and bool(self._steps)
+        if not self._has_votes:
             self._steps += self._steps_on_floats
         self._last_pass_pace = Pace(WIDTH)
         self._ensemble_pace = Pace()
@@ -288,7 +292,7 @@ class Pipeline:
         graph = self.graph
         observables = self.model.num_observables
         bytes_per_shot = (graph.num_detectors + graph.num_solution_bits) // 8 + 9 * observables + 32
-        shots = min(max(_CHUNK_BYTES // bytes_per_shot // 64, 4) * 64, _MOST_SHOTS)
+        shots = min(max(_CHUNK_BYTES // bytes_per_shot // 64 * 64, _FEWEST_SHOTS), _MOST_SHOTS)
         solutions_per_operator = 2 * effort.members
         return Capacity(
             shots=shots,
@@ -304,6 +308,8 @@ class Pipeline:
     def calibration(self) -> Calibration:
         """A window with an open end is not fitted, since its errors are not known. It can be lent a fit."""
         prior = GRAPHLIKE_PRIOR if self.is_graphlike else OSD_PRIOR
+        if self._has_votes:
+            prior = voting_prior(float(self.lightest.min()))
         lanes = _CALIBRATION_WORK // (1 + len(self.graph.tanner.items))
         if lanes and self.fits_calibration and self.model.num_observables:
             return fitted_calibration(prior, self.effort.confidence, self._trial_outcomes(lanes))
@@ -311,24 +317,31 @@ class Pipeline:
 
     def _trial_outcomes(self, lanes: int) -> Outcomes:
         """Decodes shots drawn from the model, until they and their members have taken about so many lanes."""
-        packed, flips = drawn_shots(self.model, min(lanes, _MOST_CALIBRATION_SHOTS), self._seed)
         work = self.borrow()
-        step = min(self.capacity.shots, 256)
+        shots_per_lane = _VOTES_PER_LANE if self._has_votes else 1
         outcomes = []
-        for start in range(0, len(packed), step):
-            count = min(step, len(packed) - start)
-            work.load(packed[start : start + count])
+        for packed, flips in self._drawn_batches(shots_per_lane * min(lanes, _MOST_CALIBRATION_LANES)):
+            count = len(packed)
+            work.load(packed)
             answers = self._decode_loaded(work, count, soft=False, solve=False)
-            is_wrong = (answers.flips != flips[start : start + count]).any(axis=1)
+            is_wrong = (answers.flips != flips).any(axis=1)
             risk = work.chunk.risk[:count]
             chance = np.minimum(risk[:, CHANCE], risk[:, OBSERVABLES:].sum(axis=1))  # wrong flips can cancel
             outcomes.append((work.chunk.estimates[:count].copy(), is_wrong, chance))
-            lanes -= count + self.plan.ensemble.members * int((~np.isnan(answers.ensemble_gap)).sum()) // 3
+            num_hard = int((~np.isnan(answers.ensemble_gap)).sum())
+            lanes -= count // shots_per_lane + self.plan.ensemble.members * num_hard // 3
             if lanes < 0:
                 break
         self._idle.append(work)
         estimates, is_wrong, chance = map(np.concatenate, zip(*outcomes, strict=True))
         return Outcomes(estimates, is_wrong, chance, self.model.num_observables)
+
+    def _drawn_batches(self, total: int) -> Iterator[tuple[Array, Array]]:
+        """Shots of the model and their flips, in batches so small that a trial can stop in time."""
+        for draw, first in enumerate(range(0, total, _MOST_SHOTS), 1):
+            packed, flips = drawn_shots(self.model, min(_MOST_SHOTS, total - first), self._seed, draw)
+            for start in range(0, len(packed), _FEWEST_SHOTS):
+                yield packed[start : start + _FEWEST_SHOTS], flips[start : start + _FEWEST_SHOTS]
 
 
 def _end_of_shot(shots: Array, cut: int) -> int:

@@ -32,6 +32,7 @@ _TYPICAL_WEIGHT = 4.2  # of a circuit's components. Heavier ones get no more noi
 _DOUBLING_WEIGHT = 20.0  # see `Effort.hard_per_error`
 _DENSE = 0.09  # the share of the detectors that fire in colour and bicycle circuits at p = 0.002
 _WELL_COUPLED = 0.3  # of the components' odds, in errors of several. Depolarising noise has a half.
+_UNCOUPLED_HARD_SHARE = 2 / 3  # of the hard shots: on toric codes the other third holds no mendable errors
 _LEAST_MARGIN = 3  # layers
 _LEAST_OSD_CYCLES = 16
 # BP may go on by this once more for each multiple of CHEAP_ELIMINATION that ordered statistics cost.
@@ -62,6 +63,7 @@ def make_plan(
     ]
     if is_closed(graph) and effort.members and effort.hard_per_error and model.num_observables:
         hard_per_error = effort.hard_per_error * (1 + lightest / _DOUBLING_WEIGHT)
+        hard_per_error *= _by_coupling(graph, uncoupled=_UNCOUPLED_HARD_SHARE, coupled=1.0)
         fit_thresholds(passes[-1], trial, hard_per_error)
     threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
     if not is_graphlike and effort.members and graph.hyperedges.class_key.any():
@@ -157,8 +159,13 @@ def _deciding_threshold(usual: Threshold, fitted: Array, lightest: Array, graph:
     """
     for_size = usual.at(lightest).min()
     for_errors = np.clip(fitted.min(), usual.least, for_size)
+    return _by_coupling(graph, uncoupled=for_errors, coupled=for_size)
+
+
+def _by_coupling(graph: DecodingGraph, uncoupled: float, coupled: float) -> float:
+    """A value between these two, by how much of the components' odds lies in errors of several."""
     coupled_share = 1 - graph.uncoupled_odds.sum() / max(graph.total_odds.sum(), LEAST_ODDS)
-    return float(np.interp(coupled_share, (0, _WELL_COUPLED), (for_errors, for_size)))
+    return float(np.interp(coupled_share, (0, _WELL_COUPLED), (uncoupled, coupled)))
 
 
 def _most_members(effort: Effort, lightest: Array, density: float) -> int:
