@@ -13,6 +13,7 @@ from peers import Decode, correlated
 from hypersynth.qec.decoder._presets import PRESETS, Options
 from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.model._mechanisms import Mechanisms
+from hypersynth.qec.pipeline._settings import Threshold
 
 SHOTS = 500_000
 DEFAULT = PRESETS["default"]
@@ -23,13 +24,12 @@ def variant(decision: str = "degeneracy", **effort: object) -> Options:
 
 
 STEPS = {
-    "the first pass": variant(passes=DEFAULT.effort.passes[:1], members=0),
-    "both passes": variant(members=0),
+    "the passes": variant(members=0),
     "the best member": variant("best_member"),
     "synthesis and local moves": variant("synthesis"),
     "the sum over near cycles (default)": variant(),
-    "48 members, unless the first 8 give a gap of 7": variant(
-        members=48, members_per_weight=99, decisive_decay=99, decisive_share=99, settled_change=0
+    "48 members, with no early stop": variant(
+        members=48, members_per_weight=99, decisive_gap=Threshold(0, 0, least=99), settled_change=0
     ),
 }
 

@@ -21,6 +21,9 @@ def model_named(name: str) -> stim.Circuit | stim.DetectorErrorModel:
     family, *numbers = name.split()
     if family == "si1000":
         return si1000_memory(int(numbers[0]), int(numbers[1]), float(numbers[2]), basis=numbers[3])
+    if family == "generated":
+        size, noise = int(numbers[0]), dict.fromkeys(_CHANNELS, float(numbers[1]))
+        return stim.Circuit.generated("surface_code:rotated_memory_z", distance=size, rounds=size, **noise)
     if family == "repetition":
         size, noise = int(numbers[0]), dict.fromkeys(_CHANNELS, float(numbers[1]))
         return stim.Circuit.generated("repetition_code:memory", distance=size, rounds=size, **noise)

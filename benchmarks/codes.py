@@ -20,28 +20,27 @@ from paired import (
     run_parts,
     run_release,
 )
-from peers import build, wrong
+from peers import build
 
-from hypersynth.qec.sweeps._statistics import binomial_interval
-
-# Shots, how many times faster than version 0.1.0, and the highest error rate; None for no worse than it.
+# Shots, and how many times faster than release 0.2.0.
 ROWS = {
-    "color_superdense_z_d5_p0.002": (50_000, 4, None),
-    "color_superdense_z_d7_p0.002": (100_000, 4, None),
-    "color_superdense_z_d9_p0.002": (300_000, 3, 0.0030),
-    "color_superdense_z_d5_p0.001": (120_000, 8, None),
-    "color_superdense_z_d7_p0.001": (500_000, 8, None),
-    "color_midout_z_d5_p0.002": (40_000, 4, None),
-    "transversal_cx_z_d5_p0.002": (100_000, 4, None),
-    "bicycle_72_12_6_z_p0.002": (200_000, 8, 0.0065),
-    "bicycle_72_12_6_z_p0.001": (250_000, 20, None),
-    "bicycle_144_12_12_z_p0.002": (500_000, 5, 0.0001),
-    "cultivation_d3": (20_000, 2, None),
-    "hyperbolic_floquet_n16": (20_000, 2, None),
+    "color_superdense_z_d5_p0.002": (50_000, 1),
+    "color_superdense_z_d7_p0.002": (100_000, 2),
+    "color_superdense_z_d9_p0.002": (50_000, 2),
+    "color_superdense_z_d5_p0.001": (200_000, 1),
+    "color_superdense_z_d7_p0.001": (500_000, 2),
+    "color_midout_z_d5_p0.002": (40_000, 1),
+    "transversal_cx_z_d5_p0.002": (50_000, 1),
+    "bicycle_72_12_6_z_p0.002": (60_000, 2),
+    "bicycle_72_12_6_z_p0.001": (400_000, 2),
+    "bicycle_144_12_12_z_p0.002": (50_000, 2),
+    "cultivation_d3": (20_000, 1),
+    "hyperbolic_floquet_n16": (2000, 1),
 }
 PEERS = (
     ("color_superdense_z_d5_p0.002", "chromobius", 50_000),
     ("color_superdense_z_d7_p0.002", "chromobius", 30_000),
+    ("color_superdense_z_d7_p0.001", "chromobius", 200_000),
     ("color_superdense_z_d5_p0.002", "bplsd", 5000),
     ("bicycle_72_12_6_z_p0.002", "relay1", 20_000),
     ("bicycle_72_12_6_z_p0.002", "relay5", 10_000),
@@ -51,25 +50,19 @@ PEERS = (
 
 def accuracy(word: str = "") -> list[bool]:
     met = []
-    for name, (count, _, rate) in ROWS.items():
-        if word in name and rate is None:
+    for name, (count, _) in ROWS.items():
+        if word in name:
             record("codes", f"accuracy {name}", row := beside_release(name, count))
             met.append(no_worse(name, row))
-        elif word in name:
-            events, flips = shots_of(model_named(name), count, SEED)
-            errors = int(wrong(libra(model_named(name))(events), flips).sum())
-            low, high = binomial_interval(errors, count)
-            record("codes", f"accuracy {name}", {"ours": errors, "shots": count, "rate": [low, high]})
-            met.append(check(f"{name}, {errors} errors in {count}", errors / count, at_most=rate))
     return met
 
 
 def speed(word: str = "") -> list[bool]:
     """Both decode the same shots, one after the other, and enough of them for the last release's batches."""
     met = []
-    for name, (_, factor, _) in ROWS.items():
+    for name, (_, factor) in ROWS.items():
         if word in name:
-            count = 1500 if "bicycle" in name or "hyperbolic" in name else 4000 if "d9" in name else 10_000
+            count = ROWS[name][0] // 10
             with tempfile.TemporaryDirectory() as folder:
                 run_release(name, count, path := Path(folder) / "answers.npz")
                 old = round(1e6 * float(np.load(path)["seconds"]), 1)

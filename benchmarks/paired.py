@@ -86,7 +86,7 @@ def beside_matching(
 def release_python() -> str:
     python = os.environ.get("HYPERSYNTH_RELEASE")
     if not python:
-        raise SystemExit("Set HYPERSYNTH_RELEASE to the python of an environment with version 0.1.0.")
+        raise SystemExit("Set HYPERSYNTH_RELEASE to the python of an environment with the last release.")
     return python
 
 
@@ -108,7 +108,9 @@ def beside_release(name: str, count: int) -> dict[str, Any]:
     if not path.exists():
         run_release(name, count, path)
     events, flips = shots_of(model, count, SEED)
-    return compare(f"{name}, against 0.1.0", libra(model)(events), np.load(path)["predictions"], flips)
+    return compare(
+        f"{name}, against the last release", libra(model)(events), np.load(path)["predictions"], flips
+    )
 
 
 def no_worse(label: str, row: dict[str, Any]) -> bool:

@@ -79,12 +79,12 @@ def build() -> list[bool]:
 
 def start() -> list[bool]:
     row = {}
-    for who, command in (("0.1.0", [release_python(), "-I"]), ("now", [sys.executable])):
+    for who, command in (("release", [release_python(), "-I"]), ("now", [sys.executable])):
         with tempfile.TemporaryDirectory() as cache:
             run = partial(subprocess.run, check=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})
             row[who] = [round(_seconds(run, [*command, "-c", FIRST_ANSWER]), 2) for _ in ("empty", "filled")]
     record("resources", "first answer", row)
-    return [check(f"first answer, from an empty cache {row}", row["now"][0] / row["0.1.0"][0], at_most=1)]
+    return [check(f"first answer, from an empty cache {row}", row["now"][0] / row["release"][0], at_most=1)]
 
 
 def _cold_processor_seconds(count: int) -> float:
@@ -113,7 +113,7 @@ def crowd() -> list[bool]:
 def collect() -> list[bool]:
     """By the seconds that sinter reports, which hold sampling too."""
     met = []
-    for name, shots in zip(SMALL, (3_000_000, 1_000_000), strict=True):
+    for name, shots, factor in (("surface_z_d5_p0.002", 2_000_000, 1), ("surface_z_d9_p0.001", 500_000, 3)):
         stats = sinter.collect(
             num_workers=1,
             tasks=[sinter.Task(circuit=model_named(name))],
@@ -122,9 +122,8 @@ def collect() -> list[bool]:
             max_shots=shots,
         )
         record("resources", f"sinter {name}", row := {s.decoder: round(s.shots / s.seconds) for s in stats})
-        met.append(
-            check(f"{name}, shots a second {row}", row["libra"] / row["pymatching-correlated"], at_least=1)
-        )
+        ratio = row["libra"] / row["pymatching-correlated"]
+        met.append(check(f"{name}, shots a second {row}", ratio, at_least=factor))
     return met
 
 

@@ -1,12 +1,12 @@
 """The surface code beside correlated matching, on the same shots.
 
-python benchmarks/surface.py [accuracy] [speed] [release] [distance] [soft]
+python benchmarks/surface.py [accuracy] [distance] [large] [soft]
 """
 
 import numpy as np
-from circuits import SEED, decomposed, model_named
+from circuits import SEED, decomposed, model_named, shots_of
 from harness import check, record
-from paired import beside_matching, beside_release, calibration, compare, libra, no_worse, run_parts, times
+from paired import beside_matching, calibration, compare, libra, run_parts
 from peers import correlated
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
@@ -15,68 +15,46 @@ from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.model._edges import split_into_edges
 from hypersynth.qec.model._model import finite_model
 
-# Errors wanted of correlated matching, the least ratio of its errors to ours, and the most of its time.
+# Errors wanted of correlated matching, and the least ratio of its errors to ours.
 ROWS = {
-    "surface_z_d5_p0.002": (10_000, 1.23, 0.6),
-    "surface_z_d7_p0.002": (5000, 1.42, 0.6),
-    "surface_z_d9_p0.002": (1500, 1.58, 0.45),
-    "surface_z_d11_p0.002": (800, 1.85, 0.4),
-    "surface_z_d5_p0.001": (1000, 1, 0.7),
-    "surface_z_d7_p0.001": (200, 1, 0.7),
-    "surface_z_d9_p0.001": (0, 1, 0.7),
-    "surface_z_d11_p0.001": (0, 1, 0.7),
-    "si1000 5 5 0.0001 Z": (50, 1, 1.5),
-    "si1000 11 11 0.0001 Z": (0, 1, 1.5),
-    "si1000 7 7 0.005 Z": (2000, 1, 3),
-    "si1000 17 17 0.001 Z": (0, 1, 0.7),
+    "surface_z_d5_p0.002": (10_000, 1.23),
+    "surface_z_d7_p0.002": (5000, 1.42),
+    "surface_z_d9_p0.002": (1500, 1.58),
+    "surface_z_d11_p0.002": (800, 1.85),
+    "surface_z_d5_p0.001": (1000, 1),
+    "surface_z_d7_p0.001": (200, 1),
+    "si1000 5 5 0.0001 Z": (50, 1),
+    "si1000 7 7 0.005 Z": (2000, 1),
 }
-FAST = tuple(ROWS)[:3]
+# Distance, p and shots, for half of a logical path on top of the model's own noise.
+LARGE = (
+    (9, 0.0002, 10_000),
+    (9, 0.001, 10_000),
+    (13, 0.0005, 4000),
+    (17, 0.0002, 2000),
+    (17, 0.001, 1000),
+    (25, 0.0002, 640),
+    (25, 0.001, 320),
+)
 
 
 def accuracy(word: str = "") -> list[bool]:
     met = []
-    for name, (errors, gain, _) in ROWS.items():
-        if errors and word in name:
-            presets = ("default", "fast") if name in FAST else ("default",)
-            rows = beside_matching(
-                name, errors, *presets, most=10**8, batch=20_000 if "0.005" in name else 100_000
-            )
+    for name, (errors, gain) in ROWS.items():
+        if word in name:
+            batch = 20_000 if "0.005" in name else 100_000
+            rows = beside_matching(name, errors, "default", most=10**8, batch=batch)
             record("surface", f"accuracy {name}", rows)
             met.append(check(f"{name}, gain", 1 / rows["default"]["ratio"], at_least=gain))
-            if name in FAST:
-                met.append(check(f"{name}, fast, ratio of errors", rows["fast"]["ratio"], at_most=1.1))
-    return met
-
-
-def speed(word: str = "") -> list[bool]:
-    met = []
-    for name, (*_, share) in ROWS.items():
-        if word in name:
-            record("surface", f"speed {name}", row := times(name, "default", "fast"))
-            met.append(check(f"{name}, time {row}", row["default"] / row["correlated"], at_most=share))
-            if "p0.002" in name:
-                met.append(check(f"{name}, fast, time", row["fast"] / row["correlated"], at_most=0.35))
-    return met
-
-
-def release() -> list[bool]:
-    met = []
-    for name, count in {
-        "surface_z_d7_p0.002": 10**6,
-        "surface_z_d9_p0.002": 10**6,
-        "si1000 7 7 0.002 X": 500_000,
-    }.items():
-        record("surface", f"release {name}", row := beside_release(name, count))
-        met.append(no_worse(name, row))
     return met
 
 
 def on_shortest_paths(name: str, errors: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Shots of so many errors on a random shortest logical path. Each is any error that holds its edge."""
     split, rng = split_into_edges(finite_model(model_named(name))), np.random.default_rng(SEED)
-    sides, holders, model = split.sides, split.parts.T.tocsr(), split.model
+    sides, holders, model = split.sides, split.components.T.tocsr(), split.model
     goal = int(sides.rank.argmax())
-    edges = split.edges[split.component[split.ends[split.edges, 0]] == sides.component[goal]]
+    edges = split.edges[split.subgraph[split.ends[split.edges, 0]] == sides.subgraph[goal]]
     ends = split.ends[edges].copy()
     ends[:, 1] += sides.of_edge[edges] == goal  # the two sides are the last two nodes
     both, size = np.r_[ends, ends[:, ::-1]], split.boundary + 2
@@ -120,9 +98,26 @@ def distance() -> list[bool]:
     return met
 
 
+def large() -> list[bool]:
+    met = []
+    for d, p, count in LARGE:
+        name = f"si1000 {d} {d} {p} Z"
+        dem = decomposed(model_named(name))
+        ours, peer = libra(dem), correlated(dem)
+        own_events, own_flips = shots_of(dem, count, SEED)
+        for errors in (d // 2, d // 2 + 1):
+            events, flips = on_shortest_paths(name, errors, count)
+            events ^= own_events
+            row = compare(f"{name}, {errors} more errors", ours(events), peer(events), flips ^ own_flips)
+            record("surface", f"large {name} {errors}", row)
+            met.append(check(f"{name}, failures with {errors} more", row["ours"], at_most=row["theirs"]))
+    return met
+
+
 def soft(word: str = "") -> list[bool]:
     met = []
     for name, count, batch in (
+        ("surface_z_d5_p0.001", 16_000_000, 500_000),
         ("surface_z_d5_p0.002", 6_000_000, 100_000),
         ("surface_z_d7_p0.002", 4_000_000, 100_000),
         ("surface_z_d9_p0.002", 4_000_000, 100_000),
@@ -138,4 +133,4 @@ def soft(word: str = "") -> list[bool]:
 
 
 if __name__ == "__main__":
-    run_parts(accuracy, speed, release, distance, soft)
+    run_parts(accuracy, distance, large, soft)

@@ -58,7 +58,7 @@ def scaled_thresholds(effort: Effort, factor: float) -> Effort:
     return replace(effort, passes=tuple(passes), osd_pass=osd_pass)
 
 
-_FIELDS = "hard_per_error members_per_weight decisive_share settled_change margin_weight osd_max_belief"
+_FIELDS = "hard_per_error members_per_weight decisive_decay settled_change margin_weight osd_max_belief"
 SETTINGS = {"thresholds": scaled_thresholds, "noise": scaled_noise} | {
     name: scaled_field(name) for name in _FIELDS.split()
 }
