@@ -1,12 +1,15 @@
 """Pipelines on small circuits, with a shot in each lane, for the tests of single kernels."""
 
+from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import stim
 from scipy import sparse
 
 from hypersynth.qec import LibraDecoder, si1000_memory
+from hypersynth.qec.decoder._presets import PRESETS
 from hypersynth.qec.lanes._schedule import propagate
 from hypersynth.qec.passes._chunk import load_lanes
 from hypersynth.runtime.jit._simd import WIDTH
@@ -17,6 +20,13 @@ CIRCUITS = {
         "color_code:memory_xyz", distance=5, rounds=2, after_clifford_depolarization=0.003
     ),
 }
+
+
+def decoder_with(dem, **effort):
+    """The default decoder, with some of its settings changed."""
+    default = PRESETS["default"]
+    with patch.dict(PRESETS, default=replace(default, effort=replace(default.effort, **effort))):
+        return LibraDecoder(dem)
 
 
 def pipeline_of(model, **options):

@@ -54,7 +54,7 @@ class LibraDecoder:
 
     Args:
         dem: A `stim.DetectorErrorModel`, a `stim.Circuit`, or the path of either.
-        preset: "fast" (no ensemble), "default", "accurate" (slower), or "paper" (Libra as published).
+        preset: "default", "accurate" (slower), or "paper" (Libra as published). "fast" is the default too.
         seed: Of the members' perturbations. Answers depend on nothing else but the model and the shot.
         workers: Threads that share a batch. With `members` or the preset "paper" they are processes,
             which start on first use and stop on `close`.

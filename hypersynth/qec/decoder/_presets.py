@@ -40,7 +40,7 @@ _DEFAULT = Effort(
         ),
         PassSettings(
             exchanges=(Exchange(2, 3, 0.2), Exchange(1, 4, 0.2)),
-            threshold=Threshold(0.65, 8.5, least=5.2),
+            threshold=Threshold(0.72, 11.5, least=5.2),
             repair_penalty=0.7,
         ),
     ),

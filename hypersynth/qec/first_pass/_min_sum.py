@@ -70,12 +70,18 @@ def propagate_min_sum(
     """Adds to a half's posteriors the messages of so many sweeps, which run forward and back in turn."""
     first = graph.detector_start[half, 0]
     stop = graph.detector_start[half, graph.num_layers]
+    if sweeps == 1:
+        for detector in range(first, stop):
+            _update_detector(
+                state, graph, detector, first, posterior, has_messages=False, keeps_messages=False
+            )
+        return
     for detector in range(first, stop):
-        _update_detector(state, graph, detector, first, posterior, has_messages=False)
+        _update_detector(state, graph, detector, first, posterior, has_messages=False, keeps_messages=True)
     for number in range(1, sweeps):
         for forward in range(first, stop):
             detector = stop - 1 - (forward - first) if number & 1 else forward
-            _update_detector(state, graph, detector, first, posterior, has_messages=True)
+            _update_detector(state, graph, detector, first, posterior, has_messages=True, keeps_messages=True)
 
 
 @inline
@@ -86,6 +92,7 @@ def _update_detector(
     first_detector: int,
     posterior: ByteVectors,
     has_messages: bool,
+    keeps_messages: bool,
 ) -> None:
     """Tells each component the weakest belief among the others, signed by their parity and the event's."""
     components = graph.tanner[detector]
@@ -111,7 +118,8 @@ def _update_detector(
         strength = byte.where(is_weakest, second_weakest, weakest)
         others_are_odd = byte.less(parity ^ incoming, zero)
         outgoing = byte.where(others_are_odd, zero - strength, strength)
-        messages[k] = outgoing
+        if keeps_messages:
+            messages[k] = outgoing
         posterior[components[k]] = incoming + outgoing
 
 

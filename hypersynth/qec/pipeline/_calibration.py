@@ -36,8 +36,8 @@ OSD_PRIOR = CalibrationPrior(((0.35, 0.8), (0.45, 5.0), (0.4, 7.5)), 0.5, 1.5)
 
 def voting_prior(lightest: float) -> CalibrationPrior:
     """Where cuts vote in the first pass. From d=3 to 9, the same estimate is less sure the greater L is."""
-    shift = 2.5 - 0.11 * lightest
-    return CalibrationPrior(((0.35, shift), (0.72, 0.0), (0.33, shift + 0.4)), 0.08, 0.7)
+    shift = 2.9 - 0.115 * lightest
+    return CalibrationPrior(((0.33, shift), (0.72, 0.0), (0.3, shift + 0.6)), 0.04, 0.6)
 
 
 class Outcomes(NamedTuple):

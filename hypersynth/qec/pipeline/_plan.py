@@ -280,7 +280,7 @@ def _make_ensemble(
         schedule=schedule_of(effort.member_exchanges, graph),
         deviations=_noise_deviations(effort, graph, len(steps_taken)),
         path_sweeps=effort.passes[-1].path_sweeps,
-        completion_sweeps=effort.completion_sweeps,
+        completion_sweeps=effort.completion_sweeps + (not is_graphlike),
         osd_search=_osd_search(effort, graph, threshold, effort.member_osd_cycles, effort.member_osd_tries),
     )
     return EnsembleSettings(

@@ -77,7 +77,7 @@ class Effort:
     members_per_weight: float  # and the most for each unit of L; fewer where few detectors fire
     member_exchanges: tuple[Exchange, ...]
     noise: tuple[float, float]  # the least and greatest deviation of a member's weights, by a typical weight
-    completion_sweeps: int = 2  # of each other half, once a member has solved the hard one
+    completion_sweeps: int = 1  # of each other half, once a member has solved the hard one. OSD adds one.
     classes: int  # that synthesis keeps
     hopeless_gap: float  # a class this much heavier than the lightest gets no local search and no sum
     decisive_gap: Threshold  # which ends a region after 8 members. The pass's threshold takes the place of L.

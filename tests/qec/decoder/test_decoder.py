@@ -12,6 +12,7 @@ import pytest
 import sinter
 import stim
 from drawn_shots import draw_shots
+from lane_cases import decoder_with
 
 from hypersynth import synthesize
 from hypersynth.qec import (
@@ -149,7 +150,7 @@ def test_the_ensemble_mends_a_colour_codes_errors_and_states_its_own():
     events, flips = draw_shots(dem, 6000, seed=2)
     soft = LibraDecoder(dem).decode_soft(events)
     errors = mistakes(soft.predictions, flips)
-    assert errors < 0.9 * mistakes(LibraDecoder(dem, preset="fast").decode_batch(events), flips)
+    assert errors < 0.9 * mistakes(decoder_with(dem, members=0).decode_batch(events), flips)
     assert soft.error_probabilities.sum() == pytest.approx(errors, rel=0.3)
 
 

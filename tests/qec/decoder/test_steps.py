@@ -14,6 +14,7 @@ import pymatching
 import pytest
 import stim
 from drawn_shots import draw_shots
+from lane_cases import decoder_with
 from qec.decoder.test_decoder import correlated, mistakes
 
 from hypersynth import synthesize
@@ -129,5 +130,5 @@ def test_one_member_finds_a_complementary_solution_where_errors_are_not_edges():
 def test_reweighting_between_the_halves_beats_correlated_matching_even_without_an_ensemble():
     dem = si1000_memory(5, 5, 0.004).detector_error_model(decompose_errors=True)
     events, flips = draw_shots(dem, 20_000, seed=1)
-    ours = mistakes(LibraDecoder(dem, preset="fast").decode_batch(events), flips)
+    ours = mistakes(decoder_with(dem, members=0).decode_batch(events), flips)
     assert ours < mistakes(correlated(dem, events), flips)

@@ -1,20 +1,17 @@
 """What the first pass says of a shot, against the truth and against the decoder's other methods."""
 
-from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 import stim
 from drawn_shots import draw_shots
-from lane_cases import pipeline_of
+from lane_cases import decoder_with, pipeline_of
 from lattice_surgery import lattice_surgery
 from scipy import sparse
 from zoo_models import memory, pauli_noise, side_by_side, toric_code, with_probabilities
 
 from hypersynth.core._batch import from_ragged
 from hypersynth.qec import LibraDecoder, si1000_memory
-from hypersynth.qec.decoder._presets import PRESETS
 from hypersynth.qec.first_pass._readout import find_readout
 from hypersynth.qec.model._mechanisms import Mechanisms
 
@@ -32,12 +29,6 @@ def colour_code(p):
         "color_code:memory_xyz", distance=7, rounds=3, after_clifford_depolarization=p
     )
     return circuit.detector_error_model()
-
-
-def decoder_with(dem, **effort):
-    default = PRESETS["default"]
-    with patch.dict(PRESETS, default=replace(default, effort=replace(default.effort, **effort))):
-        return LibraDecoder(dem)
 
 
 def dense(rows, width):
