@@ -2,11 +2,12 @@
 
 python benchmarks/speed.py [surface] [profile] [calls] [release]
 
-`release` checks that no errors are bought with the speed. It needs HYPERSYNTH_RELEASE, and half an hour.
+`release` checks that no errors are bought with the speed. It needs HYPERSYNTH_RELEASE.
 """
 
 import cProfile
 import pstats
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -96,6 +97,11 @@ def profile() -> list[bool]:
     return []
 
 
+def _one_by_one(decode: Callable[[np.ndarray], np.ndarray], shots: np.ndarray) -> None:
+    for shot in shots:
+        decode(shot)
+
+
 def calls() -> list[bool]:
     """The other methods, beside the plain ones."""
     met = []
@@ -106,7 +112,7 @@ def calls() -> list[bool]:
             for method in ("decode_batch", "decode_soft")
         }
         single = {
-            method: lambda shots, decode=getattr(decoder, method): [decode(shot) for shot in shots]
+            method: partial(_one_by_one, getattr(decoder, method))
             for method in ("decode", "decode_to_errors")
         }
         shots = np.unpackbits(events[:8000], axis=1, count=decoder.num_detectors, bitorder="little")
