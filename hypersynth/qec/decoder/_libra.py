@@ -39,7 +39,9 @@ class Libra:
         effort = preset.effort
         # Whoever chooses the ensemble gets it on every hard shot.
         if options.members or options.ensemble_size:
-            effort = replace(effort, reviews=(), hard_per_error=None, members_per_weight=inf)
+            effort = replace(
+                effort, reviews=(), hard_per_error=None, members_per_weight=inf, further_members=None
+            )
 
         self._outside: Ensemble | None = None
         self._outside_count = 0

@@ -27,8 +27,8 @@ class Preset:
 
 _DEFAULT = Effort(
     first_pass=(
-        FirstPassSettings(Sweeps(evidence=1, active=2, path=3), Threshold(1.0, 7, least=8)),
-        FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(0.85, 7, least=7)),
+        FirstPassSettings(Sweeps(evidence=1, active=2, path=3), Threshold(1.05, 8.3, least=8)),
+        FirstPassSettings(Sweeps(evidence=3, active=5, path=5), Threshold(0.9, 8.3, least=7)),
     ),
     convergence=ConvergenceSettings(Sweeps(evidence=2, active=2), least_limit=2, above_firmness=0),
     passes=(
@@ -40,7 +40,7 @@ _DEFAULT = Effort(
         ),
         PassSettings(
             exchanges=(Exchange(2, 3, 0.2), Exchange(1, 4, 0.2)),
-            threshold=Threshold(0.72, 11.5, least=5.2),
+            threshold=Threshold(0.8, 13.6, least=5.2),
             repair_penalty=0.7,
         ),
     ),
@@ -57,14 +57,15 @@ _DEFAULT = Effort(
     margin_weight=0.2,
     members=56,
     members_per_weight=2,
+    further_members=Threshold(6, 180, least=0, most=48),
     member_exchanges=(Exchange(1, 2), Exchange(1, 3)),
     noise=(0.1, 0.3),
     classes=5,
     hopeless_gap=10,
-    decisive_gap=Threshold(0.55, 3, least=1.8, most=7),
+    decisive_gap=Threshold(0.8, 5.6, least=1.8, most=7),
     osd_decisive_gap=Threshold(0.2, 0, least=1.8, most=7),
-    decisive_decay=0.7,
-    settled_change=0.05,
+    decisive_decay=0.75,
+    settled_change=0.02,
     pass_trust=0.3,
     osd_cycles=0.5,
     member_osd_cycles=0.3,
@@ -91,6 +92,7 @@ _ACCURATE = replace(
     margin_weight=0.4,
     members=136,
     members_per_weight=16,
+    further_members=None,
     member_exchanges=(Exchange(2, 2, 0.1), Exchange(2, 3, 0.1)),
     completion_sweeps=3,
     classes=8,

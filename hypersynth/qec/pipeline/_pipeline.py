@@ -293,7 +293,8 @@ class Pipeline:
         observables = self.model.num_observables
         bytes_per_shot = (graph.num_detectors + graph.num_solution_bits) // 8 + 9 * observables + 32
         shots = min(max(_CHUNK_BYTES // bytes_per_shot // 64 * 64, _FEWEST_SHOTS), _MOST_SHOTS)
-        solutions_per_operator = 2 * effort.members
+        further = effort.further_members
+        solutions_per_operator = 2 * (effort.members + int(further.most if further else 0))
         return Capacity(
             shots=shots,
             observables=observables,

@@ -28,6 +28,7 @@ from hypersynth.qec.pipeline._workspace import Workspace
 from hypersynth.runtime.jit._simd import WIDTH
 
 _MEMBERS_PER_STEP = 8  # over which the noise runs from least to greatest, whatever the width of a vector
+_LEAST_DECAY = 1 / 3  # of the decisive gap
 _TYPICAL_WEIGHT = 4.2  # of a circuit's components. Heavier ones get no more noise.
 _DOUBLING_WEIGHT = 20.0  # see `Effort.hard_per_error`
 _DENSE = 0.09  # the share of the detectors that fire in colour and bicycle circuits at p = 0.002
@@ -68,14 +69,12 @@ def make_plan(
     threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
     if not is_graphlike and effort.members and graph.hyperedges.class_key.any():
         passes = _with_reviews(passes[0], effort.reviews, graph)
-    return Plan(
-        predecoder,
-        first_pass,
-        passes,
-        _make_ensemble(
-            effort, decision, graph, _most_members(effort, lightest, model.density), threshold, is_graphlike
-        ),
-    )
+    members = _most_members(effort, lightest, model.density)
+    if members and is_graphlike and effort.further_members:
+        further = _by_coupling(graph, uncoupled=0.0, coupled=effort.further_members.at(lightest).max())
+        members += int(further) // _MEMBERS_PER_STEP * _MEMBERS_PER_STEP
+    ensemble = _make_ensemble(effort, decision, graph, members, threshold, is_graphlike)
+    return Plan(predecoder, first_pass, passes, ensemble)
 
 
 def _make_first_pass(effort: Effort, lightest: Array, trial: Trial) -> list[FirstPassTry]:
@@ -274,7 +273,7 @@ def _make_ensemble(
     """The rarer errors are, the higher is `threshold`, and the surer the ensemble must be."""
     steps_taken = np.arange(WIDTH, members + WIDTH, WIDTH) // _MEMBERS_PER_STEP
     first_gap = (effort.decisive_gap if is_graphlike else effort.osd_decisive_gap).at(np.array(threshold))
-    decisive_gaps = first_gap * effort.decisive_decay ** (steps_taken - 1.0)
+    decisive_gaps = first_gap * np.maximum(effort.decisive_decay ** (steps_taken - 1.0), _LEAST_DECAY)
     decisive_gaps[(steps_taken == 0) | (decision == ClassRanking.BEST_MEMBER)] = inf
     member = MemberSettings(
         schedule=schedule_of(effort.member_exchanges, graph),

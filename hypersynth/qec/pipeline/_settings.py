@@ -16,7 +16,7 @@ from hypersynth.qec.lanes._schedule import Exchange
 
 
 class Threshold(NamedTuple):
-    """A gap is hard below `slope * L - offset`, within bounds.
+    """A setting that is `slope * L - offset`, within bounds, such as the gap under which a shot is hard.
 
     The larger the code and the rarer its errors, the surer of itself is BP, right or wrong.
     """
@@ -75,6 +75,8 @@ class Effort:
     # The ensemble
     members: int  # the most that a hard region gets
     members_per_weight: float  # and the most for each unit of L; fewer where few detectors fire
+    # Beyond `members`, by L, where a graph-like model's halves are coupled. At d=9 they mend 1% of errors.
+    further_members: Threshold | None
     member_exchanges: tuple[Exchange, ...]
     noise: tuple[float, float]  # the least and greatest deviation of a member's weights, by a typical weight
     completion_sweeps: int = 1  # of each other half, once a member has solved the hard one. OSD adds one.
@@ -82,7 +84,7 @@ class Effort:
     hopeless_gap: float  # a class this much heavier than the lightest gets no local search and no sum
     decisive_gap: Threshold  # which ends a region after 8 members. The pass's threshold takes the place of L.
     osd_decisive_gap: Threshold  # the same after ordered statistics
-    decisive_decay: float  # the factor on that gap for each further 8
+    decisive_decay: float  # the factor on that gap for each further 8, down to a third of it
     settled_change: float  # a gap that 8 more members move by less ends a region too
     pass_trust: float  # the head start of the last pass's class, where its gap is just hard
     matchers: int = 0  # correlated matchers, for the shots whose gap stays under `matcher_gap`

@@ -41,7 +41,7 @@ def _xor_block(_: Any, target: Any, source: Any) -> Any:
 
 @inline
 def xor_words(target: Words, source: Words) -> None:
-    """`target ^= source`, for two buffers of one length that do not overlap."""
+    """`target ^= source`, for two buffers of one length that are the same or do not overlap."""
     start = 0
     while start + _BLOCK_WORDS <= len(source):  # LLVM does not vectorise the loops of kernels on structs
         stop = start + _BLOCK_WORDS

@@ -13,6 +13,9 @@ from hypersynth.runtime.jit._buffers import Words
 from hypersynth.runtime.jit._routine import inline
 from hypersynth.runtime.jit._struct import Int32, Record, Struct, records_of
 
+# So few words are worked on whole: loops of a fixed length cost less than those that skip zeros.
+FEW_WORDS = 6
+
 
 class BitRow(Record):
     origin: int  # word w of the row is `words[origin + w]`
@@ -36,8 +39,8 @@ def identity_matrix(window_starts: Array, window_stops: Array) -> BitMatrix:
     rows["origin"] = np.cumsum(widths) - window_stops
     rows["window_start"] = window_starts
     rows["window_stop"] = window_stops
-    rows["start"] = diagonal // 64
-    rows["stop"] = diagonal // 64 + 1
+    rows["start"] = np.where(widths <= FEW_WORDS, window_starts, diagonal // 64)
+    rows["stop"] = np.where(widths <= FEW_WORDS, window_stops, diagonal // 64 + 1)
     matrix.words[rows["origin"] + diagonal // 64] = 1 << diagonal % 64
     return matrix
 
@@ -60,9 +63,10 @@ def reset_row(matrix: BitMatrix, index: int) -> None:
     """Makes a row that of the identity again."""
     row = matrix.rows[index]
     stored_words(matrix, row)[:] = 0
-    row.start = index >> 6
-    row.stop = row.start + 1
-    matrix.words[row.origin + row.start] = 1 << (index & 63)
+    if row.window_stop - row.window_start > FEW_WORDS:
+        row.start = index >> 6
+        row.stop = row.start + 1
+    matrix.words[row.origin + (index >> 6)] = 1 << (index & 63)
 
 
 @inline

@@ -16,7 +16,14 @@ from hypersynth.runtime.jit._buffers import Bools, Ints, RaggedInts, Words
 from hypersynth.runtime.jit._routine import inline, routine
 from hypersynth.runtime.jit._simd import trailing_zeros
 from hypersynth.runtime.jit._struct import MutableInt, Struct
-from hypersynth.solvers.osd._bit_matrix import BitMatrix, add_to_row, identity_matrix, reset_row, stored_words
+from hypersynth.solvers.osd._bit_matrix import (
+    FEW_WORDS,
+    BitMatrix,
+    add_to_row,
+    identity_matrix,
+    reset_row,
+    stored_words,
+)
 
 NO_PIVOT = -1
 FIRST_WINDOW_WORDS = 32  # a good width to try first: up to 2,048 vertices, no row can outgrow it
@@ -132,7 +139,8 @@ def reduce_hyperedge(tableau: Tableau, hyperedge: int) -> int:
     Returns an unused pivot that it can take, or NO_PIVOT if it depends on the basis.
     """
     column = tableau.column
-    column[tableau.column_start : tableau.column_stop] = 0
+    last_column = column[tableau.column_start : tableau.column_stop]
+    xor_words(last_column, last_column)  # clears it in the steps in which it is read next, which is faster
     start = len(column)
     stop = 0
     for vertex in tableau.vertices[hyperedge]:
@@ -141,9 +149,9 @@ def reduce_hyperedge(tableau: Tableau, hyperedge: int) -> int:
         start = min(start, row.start)
         stop = max(stop, row.stop)
     start = min(start, stop)
-    while start < stop and not column[start]:
+    while stop - start > FEW_WORDS and not column[start]:
         start += 1
-    while start < stop and not column[stop - 1]:
+    while stop - start > FEW_WORDS and not column[stop - 1]:
         stop -= 1
     tableau.column_start = start
     tableau.column_stop = stop

@@ -1,6 +1,5 @@
 """What the first pass says of a shot, against the truth and against the decoder's other methods."""
 
-
 import numpy as np
 import pytest
 import stim
