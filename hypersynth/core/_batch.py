@@ -59,7 +59,7 @@ def product(left: Batch, right: Batch) -> Batch:
 
 
 def xor_of_rows(batch: Batch, chosen: Array) -> Array:
-    """One row of a `product`, as sorted columns. It takes a tenth of the time that sparse matrices would."""
+    """One row of a `product`, as sorted columns, without the fixed cost of building sparse matrices."""
     starts = batch.indptr.take(chosen)
     sizes = batch.indptr.take(chosen + 1) - starts
     columns: set[int] = set()

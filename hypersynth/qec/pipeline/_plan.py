@@ -22,7 +22,7 @@ from hypersynth.qec.passes._predecoder import Predecoder
 from hypersynth.qec.pipeline._ensemble import EnsembleSettings
 from hypersynth.qec.pipeline._first_pass_plan import plan_convergence, plan_votes
 from hypersynth.qec.pipeline._members import MemberSettings
-from hypersynth.qec.pipeline._settings import Effort, PassSettings, Review, Threshold
+from hypersynth.qec.pipeline._settings import Effort, PassSettings, Threshold
 from hypersynth.qec.pipeline._trial import Trial, fit_thresholds
 from hypersynth.qec.pipeline._workspace import Workspace
 from hypersynth.runtime.jit._simd import WIDTH
@@ -34,6 +34,7 @@ _DOUBLING_WEIGHT = 20.0  # see `Effort.hard_per_error`
 _DENSE = 0.09  # the share of the detectors that fire in colour and bicycle circuits at p = 0.002
 _WELL_COUPLED = 0.3  # of the components' odds, in errors of several. Depolarising noise has a half.
 _UNCOUPLED_HARD_SHARE = 2 / 3  # of the hard shots: on toric codes the other third holds no mendable errors
+_UNCOUPLED_DECISIVE_SHARE = 0.5  # of the decisive gap: with no joins, members' weights are less noisy
 _LEAST_MARGIN = 3  # layers
 _LEAST_OSD_CYCLES = 16
 # BP may go on by this once more for each multiple of CHEAP_ELIMINATION that ordered statistics cost.
@@ -68,12 +69,12 @@ def make_plan(
         fit_thresholds(passes[-1], trial, hard_per_error)
     threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
     if not is_graphlike and effort.members and graph.hyperedges.class_key.any():
-        passes = _with_reviews(passes[0], effort.reviews, graph)
+        passes = _with_reviews(passes[0], effort, graph)
     members = _most_members(effort, lightest, model.density)
     if members and is_graphlike and effort.further_members:
         further = _by_coupling(graph, uncoupled=0.0, coupled=effort.further_members.at(lightest).max())
         members += int(further) // _MEMBERS_PER_STEP * _MEMBERS_PER_STEP
-    ensemble = _make_ensemble(effort, decision, graph, members, threshold, is_graphlike)
+    ensemble = _make_ensemble(effort, decision, graph, lightest, members, threshold, is_graphlike)
     return Plan(predecoder, first_pass, passes, ensemble)
 
 
@@ -238,27 +239,31 @@ def _make_pass(
         continuation=continuation_of(_CONTINUATION, graph),
         most_continuations=min(int(elimination_cost(graph)) // CHEAP_ELIMINATION, _MOST_CONTINUATIONS),
         least_firmness=_least_firmness(effort, lightest, observables),
-        osd_search=_osd_search(effort, graph, usual_threshold, effort.osd_cycles, effort.osd_tries),
+        osd_search=_osd_search(
+            effort, graph, usual_threshold, effort.osd_cycles.at(lightest).min(), effort.osd_tries
+        ),
         gap_scale=1.0,
         earlier_gap_scale=0.0,
         hopeless_share=0.0,
     )
 
 
-def _with_reviews(first: Pass, reviews: tuple[Review, ...], graph: DecodingGraph) -> list[Pass]:
-    """A pass with ordered statistics, and copies of it that review it."""
+def _with_reviews(first: Pass, effort: Effort, graph: DecodingGraph) -> list[Pass]:
+    """A pass with ordered statistics, and as many reviews of it as its threshold leaves room for."""
+    most_scale = max(float(first.gap_threshold.min()) / effort.least_reviewed_gap, 1.0)
     passes = [first]
-    for settings in reviews:
+    for settings in effort.reviews:
+        if passes[-1].gap_scale >= most_scale:
+            break
         review = copy(passes[-1])
         review.schedule = schedule_of(settings.exchanges, graph)
         review.least_firmness = inf
-        review.gap_scale = settings.gap_scale
+        review.gap_scale = min(settings.gap_scale, most_scale)
         review.earlier_gap_scale = passes[-1].gap_scale
-        review.hopeless_share = passes[-1].gap_scale / reviews[-1].gap_scale
         passes.append(review)
     for each in passes[:-1]:
-        each.is_last = False
-    passes[-1].hopeless_share = 0.0  # since it must list their regions
+        each.is_last = False  # the last one takes even the hopeless shots, since it must list their regions
+        each.hopeless_share = each.earlier_gap_scale / passes[-1].gap_scale
     return passes
 
 
@@ -266,21 +271,29 @@ def _make_ensemble(
     effort: Effort,
     decision: ClassRanking,
     graph: DecodingGraph,
+    lightest: Array,
     members: int,
     threshold: float,
     is_graphlike: bool,
 ) -> EnsembleSettings:
     """The rarer errors are, the higher is `threshold`, and the surer the ensemble must be."""
     steps_taken = np.arange(WIDTH, members + WIDTH, WIDTH) // _MEMBERS_PER_STEP
-    first_gap = (effort.decisive_gap if is_graphlike else effort.osd_decisive_gap).at(np.array(threshold))
+    if is_graphlike:
+        exchanges = effort.member_exchanges
+        share = _by_coupling(graph, uncoupled=_UNCOUPLED_DECISIVE_SHARE, coupled=1.0)
+        first_gap = max(share * effort.decisive_gap.at(np.array(threshold)), effort.decisive_gap.least)
+    else:
+        exchanges = effort.osd_member_exchanges
+        first_gap = effort.osd_decisive_gap.at(np.array(threshold))
     decisive_gaps = first_gap * np.maximum(effort.decisive_decay ** (steps_taken - 1.0), _LEAST_DECAY)
     decisive_gaps[(steps_taken == 0) | (decision == ClassRanking.BEST_MEMBER)] = inf
+    cycles = effort.member_osd_share * effort.osd_cycles.at(lightest).min()
     member = MemberSettings(
-        schedule=schedule_of(effort.member_exchanges, graph),
+        schedule=schedule_of(exchanges, graph),
         deviations=_noise_deviations(effort, graph, len(steps_taken)),
         path_sweeps=effort.passes[-1].path_sweeps,
         completion_sweeps=effort.completion_sweeps + (not is_graphlike),
-        osd_search=_osd_search(effort, graph, threshold, effort.member_osd_cycles, effort.member_osd_tries),
+        osd_search=_osd_search(effort, graph, threshold, cycles, effort.member_osd_tries),
     )
     return EnsembleSettings(
         member=member,

@@ -68,6 +68,7 @@ class Effort:
     passes: tuple[PassSettings, ...]  # of a graph-like model
     osd_pass: PassSettings  # of any other
     reviews: tuple[Review, ...]  # of that pass
+    least_reviewed_gap: float  # a smaller one is hard, however many reviews agree
     # A trial gives the ensemble `hard_per_error * (1 + L / 20)` shots for each that the last pass gets wrong.
     hard_per_error: float | None  # None to keep the thresholds as they are
     margin_weight: float  # times L: how unlikely a chain of errors through a hard region's margin must be
@@ -91,8 +92,9 @@ class Effort:
     matcher_gap: float = 0.0
 
     # Ordered statistics
-    osd_cycles: float  # that are listed, for each detector of a half
-    member_osd_cycles: float
+    osd_cycles: Threshold  # that are listed for each detector of a half. A stronger code needs more.
+    member_osd_share: float  # of those, that a member lists
+    osd_member_exchanges: tuple[Exchange, ...]
     osd_max_belief: float  # no cycle is sought among components with log odds beyond this and the threshold
     osd_tries: int  # logical cycles from which a pass looks for a complementary solution
     member_osd_tries: int
