@@ -56,16 +56,19 @@ def solve_passive_half(
 ) -> None:
     """Adds what is missing of the passive half to the solutions of these shots. It overwrites the queue.
 
-    Predictions do not need that half, so the passes leave it out where they can.
+    Predictions do not need that half, so the passes leave it out where they can. Sure shots are skipped:
+    `solve_sure_shots` solves all halves.
     """
     graph = decoder.graph
     passive = graph.num_active
     set_scope(decoder.scope, 0, graph.num_layers)
     decoder.reweighter.is_noisy = False
+    count = 0
     for shot in range(start, stop):
-        chunk.queue[shot] = shot
-    for first in range(start, stop, WIDTH):
-        shots = chunk.queue[first : min(first + WIDTH, stop)]
+        chunk.queue[count] = shot
+        count += not chunk.is_sure[shot]  # keeps it, without a branch
+    for first in range(0, count, WIDTH):
+        shots = chunk.queue[first : min(first + WIDTH, count)]
         load_lanes(decoder, chunk, shots)
         unexplained = _load_solutions(decoder, chunk, shots)
         if not unexplained:
