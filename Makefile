@@ -17,12 +17,14 @@ test-oldest: .venv-oldest/.installed
 # The decoder's tests at each vector width, whichever this processor has, with every index checked.
 test-widths: .venv/.installed-dev
 	for width in 4 8 16; do HYPERSYNTH_WIDTH=$$width NUMBA_BOUNDSCHECK=1 \
-		$(BIN)/python -m pytest -n 2 tests/core/test_compiled.py tests/qec/lanes tests/qec/decoder || exit; done
+		$(BIN)/python -m pytest -n 2 tests/core/test_compiled.py tests/runtime/test_byte_vectors.py \
+		tests/qec/lanes tests/qec/first_pass tests/qec/decoder || exit; done
 
 # A short pass of the same, at one width that is not this processor's own.
 OTHER_WIDTH := from hypersynth.runtime.jit._simd import WIDTH; print(8 if WIDTH == 4 else 4)
 test-checked: .venv/.installed-dev
 	HYPERSYNTH_WIDTH=$$($(BIN)/python -c '$(OTHER_WIDTH)') NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest \
+		tests/qec/first_pass/test_kernels.py \
 		tests/qec/decoder/test_steps.py tests/qec/decoder/test_priors.py tests/qec/decoder/test_windows.py
 
 lint: .venv/.installed-dev

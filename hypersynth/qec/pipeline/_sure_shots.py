@@ -13,7 +13,7 @@ from hypersynth.runtime.jit._kernel import entry_point
 from hypersynth.runtime.jit._routine import routine
 from hypersynth.runtime.jit._simd import WIDTH
 
-_COMPLETION_SWEEPS = 2
+_COMPLETION_SWEEPS = 1
 
 
 @entry_point
