@@ -26,16 +26,21 @@ from peers import build
 ROWS = {
     "color_superdense_z_d5_p0.002": (50_000, 1),
     "color_superdense_z_d7_p0.002": (100_000, 2),
-    "color_superdense_z_d9_p0.002": (50_000, 2),
+    "color_superdense_z_d9_p0.002": (300_000, 2),
     "color_superdense_z_d5_p0.001": (200_000, 1),
     "color_superdense_z_d7_p0.001": (500_000, 2),
     "color_midout_z_d5_p0.002": (40_000, 1),
-    "transversal_cx_z_d5_p0.002": (50_000, 1),
-    "bicycle_72_12_6_z_p0.002": (60_000, 2),
+    "transversal_cx_z_d5_p0.002": (100_000, 1),
+    "bicycle_72_12_6_z_p0.002": (200_000, 2),
     "bicycle_72_12_6_z_p0.001": (400_000, 2),
-    "bicycle_144_12_12_z_p0.002": (50_000, 2),
+    "bicycle_144_12_12_z_p0.002": (500_000, 2),
     "cultivation_d3": (20_000, 1),
-    "hyperbolic_floquet_n16": (2000, 1),
+    "hyperbolic_floquet_n16": (20_000, 1),
+}
+HIGHEST_RATES = {
+    "color_superdense_z_d9_p0.002": 0.0030,
+    "bicycle_72_12_6_z_p0.002": 0.0065,
+    "bicycle_144_12_12_z_p0.002": 0.0001,
 }
 PEERS = (
     ("color_superdense_z_d5_p0.002", "chromobius", 50_000),
@@ -54,6 +59,9 @@ def accuracy(word: str = "") -> list[bool]:
         if word in name:
             record("codes", f"accuracy {name}", row := beside_release(name, count))
             met.append(no_worse(name, row))
+            if name in HIGHEST_RATES:
+                label = f"{name}, {row['ours']} errors in {count}"
+                met.append(check(label, row["ours"] / count, at_most=HIGHEST_RATES[name]))
     return met
 
 

@@ -29,6 +29,13 @@ TARGETS = {
     (9, 0.002): 0.25,
     (11, 0.002): 0.15,
 }
+# The same at other noise and sizes.
+OTHER_TARGETS = {
+    "si1000 5 5 0.0001 Z": 1.5,
+    "si1000 11 11 0.0001 Z": 1.5,
+    "si1000 7 7 0.005 Z": 3,
+    "si1000 17 17 0.001 Z": 0.7,
+}
 _OTHER_CIRCUITS = 1.15  # the factor on the target for the X basis and for stim's circuits
 _LIKE_NOISE = 2  # stim's circuits fire about as many detectors as SI1000 at so many times its p
 _SHOTS_TIMES_DETECTORS = 60_000_000  # which matching decodes in two to five seconds
@@ -45,6 +52,7 @@ _PAIRED = {
     "surface_z_d11_p0.002": 3_000_000,
     "surface_z_d5_p0.001": 6_000_000,
     "surface_z_d7_p0.001": 16_000_000,
+    "si1000 7 7 0.002 X": 1_000_000,
 }
 
 
@@ -65,17 +73,17 @@ def _times(name: str) -> dict[str, float]:
 
 
 def surface(word: str = "") -> list[bool]:
-    met = []
+    most_of = {}
     for (d, p), target in TARGETS.items():
-        for name, most in (
-            (f"surface_z_d{d}_p{p}", target),
-            (f"si1000 {d} {d} {p} X", _OTHER_CIRCUITS * target),
-            (f"generated {d} {_LIKE_NOISE * p}", _OTHER_CIRCUITS * target),
-        ):
-            if word in name:
-                record("speed", name, row := _times(name))
-                label = f"{name}, {row['default'] / row['stim']:.2f} of stim's time, and of matching's"
-                met.append(check(label, row["default"] / row["correlated"], at_most=most))
+        most_of[f"surface_z_d{d}_p{p}"] = target
+        most_of[f"si1000 {d} {d} {p} X"] = _OTHER_CIRCUITS * target
+        most_of[f"generated {d} {_LIKE_NOISE * p}"] = _OTHER_CIRCUITS * target
+    met = []
+    for name, most in (most_of | OTHER_TARGETS).items():
+        if word in name:
+            record("speed", name, row := _times(name))
+            label = f"{name}, {row['default'] / row['stim']:.2f} of stim's time, and of matching's"
+            met.append(check(label, row["default"] / row["correlated"], at_most=most))
     return met
 
 
