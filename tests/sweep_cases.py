@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import Counter
 from pathlib import Path
 
 import sinter
@@ -20,8 +21,14 @@ def noisy_task(rounds=12, **options):
     return sinter.Task(circuit=circuit, json_metadata={"d": 7, "r": rounds}, **options)
 
 
+def gap_counts(row):
+    return Counter({key: count for key, count in row.custom_counts.items() if key[0] in "CE"})
+
+
 def counts(stats):
-    return {row.strong_id: (row.decoder, row.shots, row.errors, row.discards) for row in stats}
+    return {
+        row.strong_id: (row.decoder, row.shots, row.errors, row.discards, gap_counts(row)) for row in stats
+    }
 
 
 def child_environment(**extra):

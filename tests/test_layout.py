@@ -33,6 +33,7 @@ ORDER = [
     "qec.first_pass",
     "qec.pipeline",
     "qec.decoder",
+    "qec.adapters",
     "qec.sweeps",
     "qec",
     "cli",

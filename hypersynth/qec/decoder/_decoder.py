@@ -193,6 +193,19 @@ class LibraDecoder:
         none = sparse.csr_array((0, self._chunks.num_errors), dtype=bool)
         return stack([none, *(verdict.solutions for _, verdict in verdicts)])
 
+    def decode_observables(self, syndrome: Any) -> Array:
+        """`decode`, by the name that the qldpc package calls."""
+        return self.decode(syndrome)
+
+    def decode_observables_batch(self, syndromes: Any) -> Array:
+        """`decode_batch`, by the name that the qldpc package calls."""
+        return self.decode_batch(syndromes)
+
+    @property
+    def decode_returns_observables(self) -> bool:
+        """Keeps the qldpc package from reading the result of `decode` as errors."""
+        return True
+
     def explain(self, syndrome: Any) -> Explanation:
         """The classes, weights and cycles of one shot, decoded whole. `.plot()` draws them."""
         packed = self._one_shot(syndrome)

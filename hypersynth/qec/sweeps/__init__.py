@@ -1,4 +1,4 @@
-"""Many shots and many decoders: sinter, sweeps on one machine or many, statistics and pictures.
+"""Many shots and many decoders: sweeps on one machine or many, statistics and pictures.
 
 Start at `_collect`.
 """

@@ -10,6 +10,7 @@ import sinter
 from tqdm import tqdm
 
 from hypersynth.core._checks import as_count
+from hypersynth.qec.adapters._gap_sampler import GapSampler
 from hypersynth.qec.sweeps._executors import Executor, LocalProcesses, ThisProcess
 from hypersynth.qec.sweeps._jobs import Job, make_jobs
 from hypersynth.qec.sweeps._journal import open_journal
@@ -26,7 +27,7 @@ def collect(
     client: Any = None,
     processes: int | None = None,
     seed: int | None = None,
-    custom_decoders: Mapping[str, sinter.Decoder] | None = None,
+    custom_decoders: Mapping[str, sinter.Decoder | GapSampler] | None = None,
     print_progress: bool = False,
     progress_callback: Callable[[sinter.Progress], None] | None = None,
 ) -> list[sinter.TaskStats]:
@@ -36,7 +37,7 @@ def collect(
         tasks: They run in order. Their own decoder, model, post-selection and options hold, as in sinter.
         decoders: Names, from sinter's, those of `sinter_decoders()` and `custom_decoders`. The paper's
             variants, such as "libra-paper-synthesis-40", share one run of the ensemble, and
-            "libra-paper-all" stands for all fifteen.
+            "libra-paper-all" stands for all fifteen. "libra-gap" also counts shots by gap: see `GapSampler`.
         max_shots: A task ends at this many shots, saved ones included.
         max_errors: A task also ends once every one of its decoders has made this many errors.
         save_resume_filepath: A file in sinter's CSV format, to count from and add to. A decoder that is
@@ -45,7 +46,7 @@ def collect(
         processes: Without a client, the number of local processes. By default this one does the work.
         seed: Fixes the shots, whatever the workers. By default each run draws its own, so that the files
             of separate runs can be combined. Either way, a resumed run never repeats a shot.
-        custom_decoders: More decoders, by name.
+        custom_decoders: More decoders, or a `GapSampler` with options of your own, by name.
         print_progress: Shows a bar on standard error.
         progress_callback: Called with each batch of new rows, after they are saved.
 

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import sinter
 import stim
 
+from hypersynth.qec.adapters._gap_sampler import GapSampler, sinter_samplers
+from hypersynth.qec.adapters._sinter import sinter_decoders
+from hypersynth.qec.adapters._tasks import error_model, task_circuit
 from hypersynth.qec.decoder._presets import DECISIONS
-from hypersynth.qec.model._dem import MOST_DETECTORS_HELD, read_circuit, require_within_limits
-from hypersynth.qec.sweeps._sinter import sinter_decoders
+from hypersynth.qec.model._dem import MOST_DETECTORS_HELD, require_within_limits
 
 CORRELATED = "pymatching-correlated"
 PAPER_SIZES = (20, 40, 60, 80, 100)
@@ -24,7 +26,7 @@ class Job:
     """One task with all of its decoders: what a worker needs to sample it, and when to stop."""
 
     task: sinter.Task  # holds its circuit, since a worker may not see the file
-    decoders: dict[str, sinter.Decoder | None]  # None for the variants, which share one decoder
+    decoders: dict[str, sinter.Decoder | GapSampler | None]  # None for the variants, which share one decoder
     strong_ids: dict[str, str]
     shots_id: str  # the same for every decoder of the task, so that they all get the same shots
     options: sinter.CollectionOptions
@@ -44,22 +46,10 @@ def parse_variant(name: str) -> tuple[str, int] | None:
     return (match[1], int(match[2])) if match else None
 
 
-def error_model(task: sinter.Task) -> stim.DetectorErrorModel:
-    """The model that `sinter collect` would choose. It is part of a row's identity, so it must not differ."""
-    if task.detector_error_model is not None:
-        return task.detector_error_model
-    for options in ({"decompose_errors": True}, {}):
-        try:
-            return task.circuit.detector_error_model(approximate_disjoint_errors=True, **options)
-        except ValueError:
-            pass
-    return task.circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
-
-
 def make_jobs(
     tasks: Iterable[sinter.Task],
     names: Iterable[str] | None,
-    custom_decoders: Mapping[str, sinter.Decoder],
+    custom_decoders: Mapping[str, sinter.Decoder | GapSampler],
     options: sinter.CollectionOptions,
 ) -> list[Job]:
     if isinstance(names, str):
@@ -88,16 +78,19 @@ def make_jobs(
 
 
 def _find_decoders(
-    names: Iterable[str], custom_decoders: Mapping[str, sinter.Decoder]
-) -> dict[str, sinter.Decoder | None]:
-    known = {**sinter.BUILT_IN_DECODERS, **sinter_decoders(), **custom_decoders}
-    found: dict[str, sinter.Decoder | None] = {}
+    names: Iterable[str], custom_decoders: Mapping[str, sinter.Decoder | GapSampler]
+) -> dict[str, sinter.Decoder | GapSampler | None]:
+    known = {**sinter.BUILT_IN_DECODERS, **sinter_decoders(), **sinter_samplers(), **custom_decoders}
+    found: dict[str, sinter.Decoder | GapSampler | None] = {}
     for name in names:
         if not isinstance(name, str):
             raise TypeError(f"decoders must be names, got {name!r}. Put objects in custom_decoders.")
         if name in known:
-            if not any(hasattr(known[name], way) for way in ("compile_decoder_for_dem", "decode_via_files")):
-                raise TypeError(f"custom_decoders[{name!r}] must be a sinter.Decoder, got {known[name]!r}.")
+            if not _decodes_given_shots(known[name]):
+                raise TypeError(
+                    f"custom_decoders[{name!r}] must be a sinter.Decoder or a GapSampler, "
+                    f"got {known[name]!r}."
+                )
             found[name] = known[name]
         elif name == ALL_VARIANTS:
             found |= {variant_name(decision, size): None for decision in DECISIONS for size in PAPER_SIZES}
@@ -111,14 +104,22 @@ def _find_decoders(
     return found
 
 
+def _decodes_given_shots(decoder: object) -> bool:
+    """Other samplers do not: they draw their own."""
+    ways = ("compile_decoder_for_dem", "decode_via_files")
+    return isinstance(decoder, GapSampler) or any(hasattr(decoder, way) for way in ways)
+
+
 def _make_job(
-    task: sinter.Task, decoders: dict[str, sinter.Decoder | None], options: sinter.CollectionOptions
+    task: sinter.Task,
+    decoders: dict[str, sinter.Decoder | GapSampler | None],
+    options: sinter.CollectionOptions,
 ) -> Job:
     if not decoders:
         raise ValueError("it names no decoder, and `decoders` is empty.")
     if options.max_shots is None and options.max_errors is None:
         raise ValueError("give max_shots or max_errors, or the sweep would never end.")
-    circuit = read_circuit(task.circuit_path) if task.circuit is None else task.circuit
+    circuit = task_circuit(task)
     require_within_limits(circuit, MOST_DETECTORS_HELD)  # a block of shots is sampled whole
 
     def with_model(model: stim.DetectorErrorModel | None) -> sinter.Task:

@@ -62,13 +62,15 @@ def plot_sweep(series: Sequence[Series], *, kinds: Sequence[str], baseline: str)
         axes.grid(alpha=0.25)
     if any(kind != "lambda" for kind, _ in panels):
         handles = [Line2D([], [], **look.styles[name]) for name in decoders]
-        blank = [" "] * len(handles)  # before 3.10, matplotlib drops a label that starts with _
-        legend = figure.legend(
-            handles, blank, loc="outside right upper", title="decoder (bars: 95% intervals)"
-        )
-        for text, name in zip(legend.texts, decoders, strict=True):
-            text.set_text(_literal(decoder_label(name)))
+        add_legend(figure, handles, list(map(decoder_label, decoders)), "decoder (bars: 95% intervals)")
     return figure
+
+
+def add_legend(figure: Figure, handles: Sequence[Line2D], labels: Sequence[str], title: str) -> None:
+    blank = [" "] * len(handles)  # before 3.10, matplotlib drops a label that starts with _
+    legend = figure.legend(handles, blank, loc="outside right upper", title=title)
+    for text, label in zip(legend.texts, labels, strict=True):
+        text.set_text(_literal(label))
 
 
 def choose_baseline(decoders: Collection[str]) -> str:

@@ -17,10 +17,14 @@ import sinter
 import stim
 from numpy.typing import NDArray
 
+from hypersynth.qec.adapters._gap_sampler import GapDecoder, GapSampler, gaps_of_all_shots
+from hypersynth.qec.adapters._tasks import error_model, judge_shots, passes_postselection
 from hypersynth.qec.decoder._paper import PaperDecoder
-from hypersynth.qec.sweeps._jobs import Job, error_model, parse_variant
+from hypersynth.qec.sweeps._jobs import Job, parse_variant
 
 Bytes = NDArray[np.uint8]
+# From bit-packed shots to their bit-packed predictions, and to their gaps if the decoder counts those.
+Decode = Callable[[Bytes], tuple[Bytes, Bytes | None]]
 
 # Shots per stim seed. A change would give every recorded seed other shots.
 BLOCK = 1024
@@ -51,6 +55,7 @@ class Verdicts:
     errors: Bytes
     discards: Bytes
     seconds: float
+    gaps: Bytes | None = None  # a whole byte per shot, in decibels
 
 
 Outcome = dict[str, Verdicts]
@@ -76,7 +81,7 @@ class Runner:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._model = error_model(job.task)
-        self._built: dict[str, Callable[[Bytes], Bytes]] = {}
+        self._built: dict[str, Decode] = {}
         self._paper: PaperDecoder | None = None
 
     def run(self, batch: ShotRange) -> Outcome:
@@ -86,20 +91,18 @@ class Runner:
 
         began = time.perf_counter()
         events, flips = sample(task.circuit, self._job.shots_id, batch.seed, batch.start, batch.stop)
-        kept = np.ones(batch.shots, bool)
-        if task.postselection_mask is not None:
-            kept = ~(events & task.postselection_mask).any(axis=1)
+        kept = passes_postselection(task, events)
         sampling = (time.perf_counter() - began) / len(batch.decoders)
 
         outcome = {}
         for name in others:
             with self._blaming(name):
                 if name not in self._built:
-                    self._built[name] = _compile(name, self._job.decoders[name], self._model)
+                    self._built[name] = _compile(name, self._job.decoders[name], task, self._model)
                 began = time.perf_counter()
-                predictions = self._built[name](events[kept])  # a copy: a decoder may write to its input
+                predictions, gaps = self._built[name](events[kept])  # a copy, which a decoder may write to
                 seconds = sampling + time.perf_counter() - began
-                outcome[name] = self._judge(predictions, flips, kept, seconds)
+                outcome[name] = self._judge(predictions, flips, kept, seconds, gaps)
         if variants:
             with self._blaming("libra-paper"):
                 self._paper = self._paper or PaperDecoder(self._model)
@@ -115,22 +118,17 @@ class Runner:
     def _variant(self, name: str) -> tuple[str, int] | None:
         return parse_variant(name) if self._job.decoders[name] is None else None
 
-    def _judge(self, predictions: Bytes, flips: Bytes, kept: NDArray[np.bool_], seconds: float) -> Verdicts:
-        """Follows sinter: one more byte than the observables need lets a decoder discard a shot."""
-        rows, width = int(kept.sum()), flips.shape[1]
-        predictions = np.asarray(predictions)
-        if predictions.dtype != np.uint8 or predictions.shape not in ((rows, width), (rows, width + 1)):
-            raise ValueError(
-                f"expected bit-packed uint8 predictions of shape {(rows, width)}, "
-                f"got {predictions.dtype} of shape {predictions.shape}."
-            )
-        wrong = np.zeros_like(flips)
-        wrong[kept] = predictions[:, :width] ^ flips[kept]
-        discards = ~kept
-        discards[kept] = predictions[:, width:].any(axis=1)
-        if (mask := self._job.task.postselected_observables_mask) is not None:
-            discards |= (wrong & mask).any(axis=1)
-        return Verdicts(np.packbits(wrong.any(axis=1) & ~discards), np.packbits(discards), seconds)
+    def _judge(
+        self,
+        predictions: Bytes,
+        flips: Bytes,
+        kept: NDArray[np.bool_],
+        seconds: float,
+        gaps: Bytes | None = None,
+    ) -> Verdicts:
+        errors, discards = judge_shots(self._job.task, predictions, flips, kept)
+        gaps = None if gaps is None else gaps_of_all_shots(gaps, kept)
+        return Verdicts(np.packbits(errors), np.packbits(discards), seconds, gaps)
 
     @contextlib.contextmanager
     def _blaming(self, name: str) -> Iterator[None]:
@@ -144,7 +142,18 @@ class Runner:
             raise kind(f"Decoder {name!r} failed on task {self._job.label}: {cause}") from error
 
 
-def _compile(name: str, decoder: sinter.Decoder, model: stim.DetectorErrorModel) -> Callable[[Bytes], Bytes]:
+def _compile(
+    name: str, decoder: sinter.Decoder | GapSampler, task: sinter.Task, model: stim.DetectorErrorModel
+) -> Decode:
+    if isinstance(decoder, GapSampler):
+        return GapDecoder(decoder, task, model).decode
+    predict = _compile_decoder(name, decoder, model)
+    return lambda events: (predict(events), None)
+
+
+def _compile_decoder(
+    name: str, decoder: sinter.Decoder, model: stim.DetectorErrorModel
+) -> Callable[[Bytes], Bytes]:
     if hasattr(decoder, "compile_decoder_for_dem"):
         with contextlib.suppress(NotImplementedError):
             compiled = decoder.compile_decoder_for_dem(dem=model)

@@ -14,8 +14,10 @@ from collections.abc import Mapping
 import numpy as np
 import sinter
 
+from hypersynth.qec.adapters._gap_sampler import count_gaps
+from hypersynth.qec.adapters._tasks import JudgedShots
 from hypersynth.qec.sweeps._jobs import CORRELATED, Job
-from hypersynth.qec.sweeps._sampling import BLOCK, Outcome, ShotRange
+from hypersynth.qec.sweeps._sampling import BLOCK, Outcome, ShotRange, Verdicts
 
 # Keys of a row's custom counts. Both add up, so they stay true through `sinter combine`.
 SHOTS_OF_SEED = "shots_of_seed="
@@ -167,6 +169,7 @@ class Tally:
             counts = collections.Counter({f"{SHOTS_OF_SEED}{batch.seed}": shots})
             if name != reference and (shared := int(np.isin(errors[name], errors[reference]).sum())):
                 counts[ERRORS_SHARED_WITH + reference] = shared
+            counts += _gap_counts(outcome[name], shots)
             row = self._row(name).with_edits(
                 shots=shots,
                 errors=len(errors[name]),
@@ -190,3 +193,12 @@ class Tally:
         return sinter.TaskStats(
             strong_id=self.job.strong_ids[name], decoder=name, json_metadata=self.job.task.json_metadata
         )
+
+
+def _gap_counts(verdicts: Verdicts, shots: int) -> collections.Counter[str]:
+    """Of the first shots of a batch. There are none unless the decoder gives gaps."""
+    if verdicts.gaps is None:
+        return collections.Counter()
+    errors = np.unpackbits(verdicts.errors, count=shots).view(bool)
+    discards = np.unpackbits(verdicts.discards, count=shots).view(bool)
+    return count_gaps(verdicts.gaps[:shots], JudgedShots(errors, discards))

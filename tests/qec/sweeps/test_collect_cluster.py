@@ -8,7 +8,7 @@ import sys
 
 import pytest
 import sinter
-from sweep_cases import child_environment, counts, noisy_task, wait_until
+from sweep_cases import child_environment, counts, gap_counts, noisy_task, wait_until
 from sweep_decoders import Fatal, Misshapen, Spy
 
 from hypersynth.cli import main
@@ -37,7 +37,7 @@ def address_in(path):
 def test_a_sweep_through_the_death_of_a_worker_and_then_of_the_scheduler(tmp_path, capsys):
     """One test, since the three processes take longer to start than all of this takes to run."""
     tasks = [noisy_task(rounds, collection_options=SMALL_BATCHES) for rounds in (10, 12)]
-    options = {"decoders": ["pymatching", "spy"], "max_shots": 2000, "seed": 6}
+    options = {"decoders": ["pymatching", "spy", "libra-gap"], "max_shots": 2000, "seed": 6}
     expected = counts(collect(tasks, custom_decoders={"spy": Spy(tmp_path / "spy")}, **options))
 
     with contextlib.ExitStack() as stack:
@@ -56,6 +56,7 @@ def test_a_sweep_through_the_death_of_a_worker_and_then_of_the_scheduler(tmp_pat
         )
         assert sorted(process.poll() is None for process in workers) == [False, True]
         assert counts(stats) == counts(sinter.read_stats_from_csv_files(path)) == expected
+        assert gap_counts(stats[2]).total() == 2000
         assert {pid for pid, _ in fatal.builds()} == {process.pid for process in workers}
         assert len(fatal.builds()) == len(set(fatal.builds()))
         assert len(set(fatal.shots())) == 4000

@@ -1,0 +1,4 @@
+"""`LibraDecoder` behind the interfaces of other packages: sinter, ldpc and qldpc.
+
+Start at `_sinter`.
+"""
