@@ -12,13 +12,18 @@ def add_parser(subparsers: Any) -> None:
     summary = "draw error rates, improvement ratios and error suppression from a sweep"
     text = (
         "Draws a sweep against distance (`d` in the metadata), rounds (`r`) and noise (`p`), "
-        "with 95% intervals. Rates are per round where `r` is known, and per shot otherwise."
+        "with 95% intervals. Rates are per round where `r` is known, and per shot otherwise. "
+        "With --gaps, draws the error rate against the share of attempts discarded."
     )
     parser = add_command(subparsers, "plot", _run, summary, text)
     parser.add_argument("--in", dest="inputs", nargs="+", required=True, metavar="FILE", help="sinter's CSV")
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg")
-    parser.add_argument(
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument(
         "--kinds", nargs="+", choices=_KINDS, default=_KINDS, help="the panels (default: all that suit)"
+    )
+    what.add_argument(
+        "--gaps", action="store_true", help="draw post-selection by the gap, from the decoder libra-gap"
     )
     parser.add_argument("--decoders", nargs="+", metavar="NAME", help="draw only these and the baseline")
     parser.add_argument(
@@ -39,11 +44,14 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def _run(args: argparse.Namespace) -> None:
+    from hypersynth.qec.sweeps._gap_plot import plot_gaps_of_points
     from hypersynth.qec.sweeps._journal import read_stats
     from hypersynth.qec.sweeps._plot import choose_baseline, plot_sweep
     from hypersynth.qec.sweeps._series import find_series, gather_points
     from hypersynth.runtime._picture_file import save_picture
 
+    if args.gaps and args.baseline:
+        raise ValueError("A picture of --gaps has no --baseline. Choose its curves with --decoders.")
     stats = [row for path in args.inputs for row in read_stats(path) if row.shots > row.discards]
     if not stats:
         raise ValueError(f"There are no shots in {', '.join(args.inputs)}.")
@@ -52,8 +60,13 @@ def _run(args: argparse.Namespace) -> None:
         if name not in present:
             raise ValueError(f"No decoder is named {name!r}. There are: {', '.join(sorted(present))}.")
     baseline = args.baseline or choose_baseline(present)
-    stats = [row for row in stats if row.decoder in {baseline, *(args.decoders or present)}]
+    drawn = set(args.decoders or present) | (set() if args.gaps else {baseline})
+    stats = [row for row in stats if row.decoder in drawn]
     points = [point for point in gather_points(stats) if all(point.has(*term) for term in args.where)]
     if not points:
         raise ValueError(f"No task has {' and '.join('='.join(term) for term in args.where)}.")
-    save_picture(plot_sweep(find_series(points), kinds=args.kinds, baseline=baseline), args.out)
+    if args.gaps:
+        figure = plot_gaps_of_points(points)
+    else:
+        figure = plot_sweep(find_series(points), kinds=args.kinds, baseline=baseline)
+    save_picture(figure, args.out)

@@ -4,12 +4,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sinter
-from sweep_cases import child_environment, counts, noisy_task, wait_until
+import stim
+from sweep_cases import child_environment, counts, gap_counts, noisy_task, wait_until
 from sweep_decoders import Spy
 
 from hypersynth.cli import main
+from hypersynth.qec import collect
 
 COLLECT = ["collect", "--circuits", "rep_d7_r12.stim"]
 
@@ -31,7 +34,7 @@ def is_running(pid):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_collector_leaves_no_worker_and_resumes_exactly(stop, capsys):
-    command = [*COLLECT, "--decoders", "pymatching", "spy", "--seed", "1"]
+    command = [*COLLECT, "--decoders", "pymatching", "spy", "libra-gap", "--seed", "1"]
     command += ["--custom_decoders_module_function", "sweep_decoders:slow_spy"]
     saving = [*command, "--save_resume_filepath", "stats.csv"]
     spy = Spy("spy")
@@ -56,7 +59,8 @@ def test_a_stopped_collector_leaves_no_worker_and_resumes_exactly(stop, capsys):
     resumed = printed(capsys)
     assert main([*command, *limits]) == 0
     assert counts(resumed) == counts(printed(capsys)) == counts(sinter.read_stats_from_csv_files("stats.csv"))
-    assert [row.shots for row in resumed] == [goal, goal]
+    assert [row.shots for row in resumed] == [goal, goal, goal]
+    assert gap_counts(resumed[2]).total() == goal
 
 
 def test_only_a_cluster_needs_dask(monkeypatch, capsys):
@@ -74,6 +78,36 @@ def test_metadata_func_is_sinters(capsys):
     command = [*COLLECT, "--decoders", "vacuous", "--max_shots", "5", "--processes", "1"]
     assert main([*command, "--metadata_func", "{'path': path, 'q': circuit.num_qubits}"]) == 0
     assert printed(capsys)[0].json_metadata == {"path": "rep_d7_r12.stim", "q": 13}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "masks"),
+    [
+        (["--postselected_detectors", "0", "2"], {"postselection_mask": 0b101}),
+        (["--postselect_detectors_with_non_zero_4th_coord"], {"postselection_mask": 0b010}),
+        (
+            ["--postselected_detectors_predicate", "index and coords[0] < metadata['d']"],
+            {"postselection_mask": 0b100},
+        ),
+        (["--postselected_detectors_predicate", "False"], {}),
+        (["--postselected_observables_predicate", "index == 0"], {"postselected_observables_mask": 0b01}),
+    ],
+)
+def test_post_selection_gives_the_task_with_those_masks(arguments, masks, capsys):
+    circuit = stim.Circuit("""
+        M(0.2) 0 1 2 3 4
+        DETECTOR(0) rec[-1]
+        DETECTOR(5, 0, 0, 1) rec[-2]
+        DETECTOR(1, 0, 0, 0, 1) rec[-3]
+        OBSERVABLE_INCLUDE(0) rec[-4]
+        OBSERVABLE_INCLUDE(1) rec[-5]
+    """)
+    circuit.to_file("d=3.stim")
+    command = ["collect", "--circuits", "d=3.stim", "--decoders", "vacuous", "--max_shots", "200"]
+    assert main([*command, "--seed", "1", "--processes", "1", *arguments]) == 0
+    packed = {name: np.array([mask], np.uint8) for name, mask in masks.items()}
+    task = sinter.Task(circuit=circuit, json_metadata={"d": 3}, **packed)
+    assert counts(printed(capsys)) == counts(collect([task], decoders=["vacuous"], max_shots=200, seed=1))
 
 
 @pytest.mark.parametrize(
@@ -110,6 +144,9 @@ def test_a_circuit_saved_on_windows_gives_the_same_task(capsys):
         (["--max_shots", "5", "--circuits", __file__], "is not a stim circuit"),
         (["--max_shots", "5", "--decoders", "librr"], "Unknown decoder 'librr'"),
         (["--max_shots", "5", "--metadata_func", "1 +"], "--metadata_func failed"),
+        (["--max_shots", "5", "--postselected_detectors", "78"], "has 78, but rep_d7_r12.stim has 78"),
+        (["--max_shots", "5", "--postselected_detectors_predicate", "coords[3]"], "at index 0: IndexError"),
+        (["--max_shots", "5", "--postselected_observables_predicate", "1 +"], "observables_predicate failed"),
         (["--max_shots", "5", "--custom_decoders_module_function", "json:nothing"], "json:nothing"),
         (["--max_shots", "5", "--save_resume_filepath", "."], "not a regular file"),
     ],
