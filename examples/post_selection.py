@@ -1,43 +1,22 @@
-"""Decode files as a hardware experiment ships them, and trade shots for fidelity with the soft output."""
+"""Trade shots for fidelity: discard those with a small gap, and draw the error rate of the rest."""
 
-import tempfile
-from pathlib import Path
+import sinter
 
-import matplotlib.pyplot as plt
-import numpy as np
-import stim
+from hypersynth.qec import GapSampler, collect, gap_table, plot_gaps, si1000_memory
 
-from hypersynth.qec import LibraDecoder, si1000_memory
+tasks = [
+    sinter.Task(circuit=si1000_memory(distance=d, rounds=3, p=0.004), json_metadata={"d": d}) for d in (3, 5)
+]
+# The name "libra-gap" is this sampler too, and needs no custom_decoders. Sinter's own collect also takes it.
+stats = collect(tasks, decoders=["gaps"], custom_decoders={"gaps": GapSampler()}, max_shots=100_000, seed=1)
 
-with tempfile.TemporaryDirectory() as name:
-    folder = Path(name)
-    # A stand-in for the lab: a model, detection events, and the measured flips of the observable.
-    circuit = si1000_memory(distance=5, rounds=3, p=0.005)
-    circuit.detector_error_model().to_file(folder / "model.dem")
-    circuit.compile_detector_sampler(seed=1).sample_write(
-        4000, filepath=folder / "events.b8", format="b8", obs_out_filepath=folder / "flips.01"
-    )
+# One run holds every threshold, so the least gap to accept can be chosen afterwards.
+for row in stats:
+    table = gap_table(row)
+    for gap in table.least_gap_db[:31:10]:
+        print(
+            f"d={row.json_metadata['d']}, {gap:2} dB or more: {table.share_kept[gap]:6.1%} kept, "
+            f"{table.errors[gap]:4} errors, error rate {table.error_rate[gap]:.1e}"
+        )
 
-    decoder = LibraDecoder(folder / "model.dem")
-    shots = stim.read_shot_data_file(
-        path=folder / "events.b8", format="b8", num_detectors=decoder.num_detectors
-    )
-    truth = stim.read_shot_data_file(path=folder / "flips.01", format="01", num_observables=1)
-
-soft = decoder.decode_soft(shots)
-wrong = (soft.predictions != truth).any(axis=1)
-print(f"{wrong.sum()} errors; the decoder expected {soft.error_probabilities.sum():.0f}")
-
-# Small stated probabilities rank shots well, but run low: report the measured curve, not the stated one.
-surest_first = np.argsort(soft.error_probabilities)
-kept = np.arange(1, len(shots) + 1)
-discarded = 100 * (1 - kept / len(shots))
-figure, axes = plt.subplots(layout="constrained")
-axes.plot(discarded, np.cumsum(wrong[surest_first]) / kept, label="measured")
-axes.plot(
-    discarded, np.cumsum(soft.error_probabilities[surest_first]) / kept, "--", label="stated by the decoder"
-)
-axes.set(xlabel="shots discarded, least sure first (%)", ylabel="error rate of the rest")
-axes.set(yscale="log", xlim=(0, 50), ylim=(3e-4, 0.1))
-axes.legend()
-figure.savefig("post_selection.png")
+plot_gaps(stats).savefig("post_selection.png")
