@@ -52,10 +52,11 @@ def _run(args: argparse.Namespace) -> None:
 
     if args.gaps and args.baseline:
         raise ValueError("A picture of --gaps has no --baseline. Choose its curves with --decoders.")
-    stats = [row for path in args.inputs for row in read_stats(path) if row.shots > row.discards]
-    if not stats:
-        raise ValueError(f"There are no shots in {', '.join(args.inputs)}.")
-    present = {row.decoder for row in stats}
+    stats = [row for path in args.inputs for row in read_stats(path)]
+    present = {row.decoder for row in stats if row.shots > row.discards}
+    if not present:
+        cause = " that were not discarded" if any(row.discards for row in stats) else ""
+        raise ValueError(f"There are no shots in {', '.join(args.inputs)}{cause}.")
     for name in [*(args.decoders or ()), *filter(None, [args.baseline])]:
         if name not in present:
             raise ValueError(f"No decoder is named {name!r}. There are: {', '.join(sorted(present))}.")

@@ -1,5 +1,6 @@
 """The picture of post-selection by the gap: error rate against the share of attempts discarded."""
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +31,8 @@ def plot_gaps(stats: Iterable[sinter.TaskStats]) -> "Figure":
     Returns:
         A matplotlib figure, to save with `savefig`.
     """
+    if isinstance(stats, str | os.PathLike):
+        raise TypeError(f"stats must be rows, not a path. Pass sinter.read_stats_from_csv_files({stats!r}).")
     rows = [stats] if isinstance(stats, sinter.TaskStats) else list(stats)
     for row in rows:
         if not isinstance(row, sinter.TaskStats):

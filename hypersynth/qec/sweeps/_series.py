@@ -94,18 +94,22 @@ def metadata_from_path(path: str) -> dict[str, Any]:
 
 
 def gather_points(stats: Iterable[sinter.TaskStats]) -> list[Point]:
-    points: dict[str, Point] = {}
+    """Leaves out a decoder that kept no shot of a task. Otherwise all of its discards count."""
+    totals: dict[tuple[str, str, str], sinter.TaskStats] = {}
     for row in stats:
+        identity = json.dumps(row.json_metadata, sort_keys=True), row.decoder, row.strong_id
+        totals[identity] = totals[identity] + row if identity in totals else row
+    points: dict[str, Point] = {}
+    for (key, _, _), row in totals.items():
         if row.shots == row.discards:
             continue
-        key = json.dumps(row.json_metadata, sort_keys=True)
         point = points.setdefault(key, Point(_read_metadata(row.json_metadata), {}))
-        if (other := point.stats.get(row.decoder)) and other.strong_id != row.strong_id:
+        if row.decoder in point.stats:
             raise ValueError(
                 f"Two different circuits or models have the metadata {key} for decoder {row.decoder!r}, "
                 "so a picture could not tell them apart. Give each task its own metadata."
             )
-        point.stats[row.decoder] = other + row if other else row
+        point.stats[row.decoder] = row
     return list(points.values())
 
 

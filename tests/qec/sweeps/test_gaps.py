@@ -11,6 +11,7 @@ from sweep_cases import counts, noisy_task
 
 from hypersynth.cli import main
 from hypersynth.qec import collect, gap_table, plot_gaps
+from hypersynth.runtime import _picture_file
 
 GAPS = {"C0": 6, "E0": 4, "C2": 18, "E2": 2, "C11": 9, "E11": 1, "C12": 40, "shots_of_seed=1": 200}
 
@@ -61,6 +62,29 @@ def test_the_picture_has_a_curve_for_each_task_with_gaps():
     assert discarded == pytest.approx([0.6, 0.65, 0.65, *[0.75] * 9])
     assert rates == pytest.approx([7 / 80, 3 / 70, 3 / 70, *[1 / 50] * 9])
     assert legend(plot_gaps([row(d=3), row("other", d=3)])) == ["libra-gap: d=3", "other: d=3"]
+
+
+def test_a_run_that_kept_nothing_still_counts_its_attempts(tmp_path, monkeypatch):
+    nothing_kept = row(d=3).with_edits(discards=200, errors=0, custom_counts=Counter())
+    figures = [plot_gaps([nothing_kept, row(d=3)])]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_picture_file, "save_picture", lambda figure, _: figures.append(figure))
+    Path("a.csv").write_text(f"{sinter.CSV_HEADER}\n{nothing_kept}\n")
+    Path("b.csv").write_text(f"{sinter.CSV_HEADER}\n{row(d=3)}\n")
+    assert main(["plot", "--in", "a.csv", "b.csv", "--gaps", "--out", "gaps.png"]) == 0
+    assert [figure.axes[0].lines[0].get_xdata()[0] for figure in figures] == pytest.approx([0.8, 0.8])
+
+
+def test_a_file_of_discards_alone_says_so(tmp_path, capsys):
+    path = tmp_path / "stats.csv"
+    path.write_text(f"{sinter.CSV_HEADER}\n{row(custom_counts={}, errors=0).with_edits(discards=200)}\n")
+    assert main(["plot", "--in", str(path), "--gaps", "--out", str(tmp_path / "gaps.png")]) == 1
+    assert "stats.csv that were not discarded" in capsys.readouterr().err
+
+
+def test_a_path_is_not_rows():
+    with pytest.raises(TypeError, match=r"read_stats_from_csv_files\('stats.csv'\)"):
+        plot_gaps("stats.csv")
 
 
 def test_a_task_without_errors_is_an_upper_limit():
