@@ -1,5 +1,6 @@
 """Libra behind the interface of the ldpc package's decoders: from a syndrome to a vector of errors."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypersynth.core._batch import Array
 from hypersynth.core._checks import as_array, as_binary_matrix
 from hypersynth.qec.adapters._small_codes import SmallCode
 from hypersynth.qec.decoder._decoder import LibraDecoder
+from hypersynth.qec.decoder._presets import preset_named
 from hypersynth.qec.model._dem import load_dem
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.shots._shots import Events, as_events
@@ -65,6 +67,7 @@ class CheckMatrixDecoder:
             workers=workers,
         )
         self._small_code = SmallCode.of(checks) if observables is None else None
+        self._has_fixed_weights = preset_named(preset) is None
         self._first_channel = channel
         self._priors: Array | None = None  # the channel, while it differs from the first
         self._decoding = np.zeros(self._bit_count, np.uint8)
@@ -94,7 +97,10 @@ class CheckMatrixDecoder:
         A probability of 0 forbids an error, and 1 forces it.
         """
         channel = _as_channel(p, "the channel", self._bit_count)
-        self._priors = None if np.array_equal(channel, self._first_channel) else channel
+        is_first = np.array_equal(channel, self._first_channel)
+        if self._has_fixed_weights and not is_first:
+            raise ValueError("preset 'paper' cannot change its channel: build a new decoder for each one")
+        self._priors = None if is_first else channel
 
     @property
     def error_channel(self) -> Array:
@@ -160,6 +166,8 @@ def _as_matrices(H: Any) -> tuple[Any, Any, Array | None]:
     if isinstance(H, stim.DetectorErrorModel):
         errors = Mechanisms.of(load_dem(H))
         return errors.detectors.T, errors.observables.T if H.num_observables else None, errors.probability
+    if isinstance(H, stim.Circuit | str | os.PathLike):
+        raise TypeError(f"H must be a matrix or a stim.DetectorErrorModel, not a {type(H).__name__}")
     # The galois package's arrays, which qldpc passes, name their field. Their entries alone may look binary.
     if (order := getattr(type(H), "order", 2)) != 2:
         raise ValueError(f"H is over GF({order}), but only binary codes can be decoded")

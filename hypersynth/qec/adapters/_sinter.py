@@ -15,10 +15,11 @@ from hypersynth.qec.shots._shots import as_events, pack
 
 
 class _Compiled(sinter.CompiledDecoder):
-    """Sinter calls `decode_shots_bit_packed`. qldpc passes that its shots by position, and uses the rest."""
+    """Sinter calls `decode_shots_bit_packed` by keyword. qldpc calls it by position, and uses the rest."""
 
     def __init__(self, decoder: LibraDecoder, discard_above: float | None) -> None:
-        self._decoder, self._discard_above = decoder, discard_above
+        self._decoder = decoder
+        self._discard_above = discard_above
         self.num_detectors = decoder.num_detectors
         self.num_observables = decoder.num_observables
         self.has_erasure_bit = discard_above is not None  # whether a flag to discard follows the observables

@@ -46,7 +46,8 @@ def judge_shots(task: sinter.Task, predictions: Array, flips: Array, passed: Arr
 
     One more byte than the observables need lets a decoder discard a shot.
     """
-    rows, width = int(passed.sum()), flips.shape[1]
+    rows = int(passed.sum())
+    width = flips.shape[1]
     predictions = np.asarray(predictions)
     if predictions.dtype != np.uint8 or predictions.shape not in ((rows, width), (rows, width + 1)):
         raise ValueError(

@@ -140,6 +140,19 @@ def test_bad_probabilities(options, error, message):
         CheckMatrixDecoder(CHAIN, **options)
 
 
+@pytest.mark.parametrize("H", ["model.dem", si1000_memory(3, 2, 0.001)], ids=["path", "circuit"])
+def test_what_has_no_columns_is_refused(H):
+    with pytest.raises(TypeError, match=f"must be a matrix .* not a {type(H).__name__}"):
+        CheckMatrixDecoder(H, error_rate=0.1)
+
+
+def test_the_papers_preset_refuses_a_new_channel_and_goes_on_decoding():
+    decoder = CheckMatrixDecoder(CHAIN, error_rate=0.1, preset="paper")
+    with pytest.raises(ValueError, match="cannot change its channel"):
+        decoder.update_channel_probs([0, 0.1, 0.1])
+    assert decoder.decode([1, 0]).tolist() == [1, 0, 0]
+
+
 def test_bad_input_leaves_the_decoder_as_it_was():
     decoder = CheckMatrixDecoder(CHAIN, error_rate=0.1)
     with pytest.raises(ValueError, match=r"-0\.1 for error 2"):
