@@ -33,10 +33,13 @@ ORDER = [
     "qec.first_pass",
     "qec.pipeline",
     "qec.decoder",
+    "qec.learning",
     "qec.adapters",
     "qec.sweeps",
     "qec",
     "cli",
+    "cli.decoding",
+    "cli.solving",
 ]
 ROOT = Path(hypersynth.__file__).parent
 PATHS = {

@@ -1,7 +1,8 @@
 """The `hypersynth` command.
 
-Each command is a module `_name.py` whose `add_parser(subparsers)` gives `add_command` a function. That
-takes the parsed arguments, imports what is heavy, and reports bad input by raising ValueError or OSError.
+Each command is a module in `decoding/` or `solving/`, whose `add_parser(subparsers)` gives `add_command` a
+function. That takes the parsed arguments, imports what is heavy, and reports bad input by raising ValueError
+or OSError.
 """
 
 import argparse
@@ -21,17 +22,18 @@ from hypersynth.cli._arguments import refuse_to_overwrite_inputs
 __all__ = ["main"]
 
 _COMMANDS = (
-    "demo",
-    "predict",
-    "count_mistakes",
-    "compare",
-    "explain",
-    "collect",
-    "plot",
-    "solve",
-    "distance",
-    "maxcut",
-    "qubo",
+    "decoding._demo",
+    "decoding._predict",
+    "decoding._count_mistakes",
+    "decoding._compare",
+    "decoding._explain",
+    "decoding._learn",
+    "decoding._collect",
+    "decoding._plot",
+    "solving._solve",
+    "solving._distance",
+    "solving._maxcut",
+    "solving._qubo",
 )
 
 # Shells report death by a signal as 128 plus its number. Windows has no SIGPIPE to name.
@@ -81,7 +83,7 @@ def _build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {metadata.version('hypersynth')}")
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
     for command in _COMMANDS:
-        importlib.import_module(f"{__name__}._{command}").add_parser(subparsers)
+        importlib.import_module(f"{__name__}.{command}").add_parser(subparsers)
     return parser
 
 

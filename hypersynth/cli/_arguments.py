@@ -81,19 +81,19 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
         default="default",
         help="(default: %(default)s)",
     )
-    _add_run_arguments(parser)
+    add_run_arguments(parser)
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time_limit", type=seconds, metavar="SECONDS", help="(default: until the search stops improving)"
     )
-    _add_run_arguments(parser)
+    add_run_arguments(parser)
     parser.add_argument("--encoding", help="of the input, such as cp1251 (default: detected)")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
-def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=positive_int, default=1, metavar="N", help="cores to use (default: 1)"
     )
@@ -112,6 +112,11 @@ def refuse_to_overwrite_inputs(args: argparse.Namespace) -> None:
         for source in sources:
             if os.path.samefile(output, source):
                 raise ValueError(f"{output} is an input of this command too. Write the result elsewhere.")
+
+
+def output_place(path: str | None) -> str:
+    """Equal for two flags that would write to one file."""
+    return os.path.realpath("/dev/stdout" if path in (None, "-") else str(path))
 
 
 def solver_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from hypersynth.qec.decoder._decoder import LibraDecoder, SoftResult
 from hypersynth.qec.decoder._explained import ExplainedClass, ExplainedCycle
 from hypersynth.qec.decoder._explanation import Explanation
 from hypersynth.qec.decoder._streaming import StreamingDecoder
+from hypersynth.qec.learning._learn import learn_model
+from hypersynth.qec.learning._plot import plot_noise
 from hypersynth.qec.members._matching_ensemble import correlated_ensemble
 from hypersynth.qec.model._circuits import si1000_memory
 from hypersynth.qec.model._model import hypergraph_from_dem
@@ -32,7 +34,9 @@ __all__ = [
     "correlated_ensemble",
     "gap_table",
     "hypergraph_from_dem",
+    "learn_model",
     "plot_gaps",
+    "plot_noise",
     "si1000_memory",
     "sinter_decoders",
     "sinter_samplers",

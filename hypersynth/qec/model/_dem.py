@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,17 +26,27 @@ _LINE_WITH_BRACE = re.compile(r"^[^{}\n]*+[{}].*", re.MULTILINE)
 _TAG_COMMENT_OR_BRACE = re.compile(r"\[[^\]]*+|#.*|([{}])")
 
 
-def load_dem(source: Any) -> stim.DetectorErrorModel:
-    """A model from a `stim.DetectorErrorModel`, a `stim.Circuit`, or the path of either."""
+def load_dem(source: Any, *, decompose: bool = False) -> stim.DetectorErrorModel:
+    """A model from a `stim.DetectorErrorModel`, a `stim.Circuit`, or the path of either.
+
+    With `decompose`, a circuit's errors get their `^` parts, if they all can.
+    """
     if isinstance(source, str | os.PathLike):
         source = read_model(source)
     if isinstance(source, stim.Circuit):
         require_within_limits(source)
-        source = source.detector_error_model(approximate_disjoint_errors=True)
+        source = _dem_of_circuit(source, decompose)
     if not isinstance(source, stim.DetectorErrorModel):
         raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {source!r:.80}")
     require_within_limits(source)
     return source
+
+
+def _dem_of_circuit(circuit: stim.Circuit, decompose: bool) -> stim.DetectorErrorModel:
+    if decompose:
+        with suppress(ValueError):
+            return circuit.detector_error_model(approximate_disjoint_errors=True, decompose_errors=True)
+    return circuit.detector_error_model(approximate_disjoint_errors=True)
 
 
 def require_within_limits(

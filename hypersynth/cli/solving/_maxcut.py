@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from typing import IO, Any
 
 from hypersynth.cli import _arguments
-from hypersynth.cli._report import print_result
+from hypersynth.cli.solving._report import print_result
 from hypersynth.runtime._output import whole_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")

@@ -12,7 +12,7 @@ from hypersynth.cli import _arguments
 if TYPE_CHECKING:
     import stim
 
-    from hypersynth.cli._shot_stream import ShotStream
+    from hypersynth.cli.decoding._shot_stream import ShotStream
     from hypersynth.qec.sweeps._compare import Comparison, Score
 
 _TITLES = {"matching": "plain matching", "correlated": "correlated matching", "libra": "Libra"}
@@ -34,7 +34,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from hypersynth.cli._shot_stream import check_inputs, from_files, from_sampler
+    from hypersynth.cli.decoding._shot_stream import check_inputs, from_files, from_sampler
     from hypersynth.qec.model._dem import read_model
 
     reads_files = args.input is not None or args.obs_in is not None or args.in_includes_appended_observables

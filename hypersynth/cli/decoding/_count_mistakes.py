@@ -21,7 +21,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from hypersynth.cli._shot_stream import check_inputs, from_files
+    from hypersynth.cli.decoding._shot_stream import check_inputs, from_files
     from hypersynth.qec.model._dem import load_dem
 
     check_inputs(args, with_truth=True)

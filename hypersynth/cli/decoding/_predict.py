@@ -1,7 +1,6 @@
 """`hypersynth predict`: observable flips from detection events."""
 
 import argparse
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
@@ -26,14 +25,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from hypersynth.cli._shot_stream import check_inputs, from_files
+    from hypersynth.cli.decoding._shot_stream import check_inputs, from_files
     from hypersynth.core._batch import Array
     from hypersynth.qec.model._dem import load_dem
     from hypersynth.qec.shots._shot_writer import write_observables
 
     check_inputs(args, with_truth=False)
     soft_path = args.error_probabilities_out
-    if soft_path is not None and _place(soft_path) == _place(args.out):
+    if soft_path is not None and _arguments.output_place(soft_path) == _arguments.output_place(args.out):
         raise ValueError("--out and --error_probabilities_out must be different files.")
     dem = load_dem(args.dem)
     with ExitStack() as stack:
@@ -53,7 +52,3 @@ def run(args: argparse.Namespace) -> None:
 
         write_observables(out, args.out_format, predictions())
         out.flush()  # a full disk must show before either file replaces an older one
-
-
-def _place(path: str | None) -> str:
-    return os.path.realpath("/dev/stdout" if path in (None, "-") else str(path))

@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _run(args: argparse.Namespace) -> None:
-    from hypersynth.cli._shot_stream import check_inputs
+    from hypersynth.cli.decoding._shot_stream import check_inputs
     from hypersynth.qec.model._dem import load_dem
     from hypersynth.runtime._picture_file import save_picture
 

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from hypersynth.cli import _arguments
-from hypersynth.cli._report import print_result
+from hypersynth.cli.solving._report import print_result
 
 
 def add_parser(subparsers: Any) -> None:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from hypersynth.cli import _arguments
-from hypersynth.cli._compare import as_table, compare
+from hypersynth.cli.decoding._compare import as_table, compare
 
 # Correlated matching makes about 600 errors in these, which fixes the improvement to within a tenth.
 _SHOTS = 300_000
@@ -25,7 +25,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from hypersynth.cli._shot_stream import from_sampler
+    from hypersynth.cli.decoding._shot_stream import from_sampler
     from hypersynth.qec import si1000_memory
 
     rounds = args.rounds or args.distance
