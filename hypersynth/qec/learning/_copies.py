@@ -94,10 +94,10 @@ def _period(detectors: Batch) -> int:
     names = xor_rows(detectors, words)
 
     best_period = count
-    most_copied = _LEAST_COPIED * len(names)
+    most_copied = _LEAST_COPIED
     for period in np.argsort(-frequency, kind="stable")[: min(_PERIODS_TRIED, np.count_nonzero(frequency))]:
         shifted = xor_rows(detectors, words[period:])
-        copied = np.count_nonzero(np.isin(shifted, names) | np.isin(names, shifted))
+        copied = float(np.mean(np.isin(shifted, names) | np.isin(names, shifted)))
         if copied > most_copied:
             best_period = int(period)
             most_copied = copied

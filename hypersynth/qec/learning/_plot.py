@@ -91,9 +91,8 @@ def _draw_chip(axes: "Axes", positions: Array, checks: sparse.csr_array, old: Ar
     axes.add_collection(
         LineCollection(segments, array=of_pairs, cmap=_COLOURS, norm=scale, linewidths=size**0.5 / 5)
     )
-    discs = axes.scatter(
-        *positions.T, s=size, c=of_checks, cmap=_COLOURS, norm=scale, edgecolors="k", zorder=3
-    )
+    x, y = positions.T
+    discs = axes.scatter(x, y, s=size, c=of_checks, cmap=_COLOURS, norm=scale, edgecolors="k", zorder=3)
     axes.set(title="Checks, and errors that fire two of them", xlabel="x", ylabel="y", facecolor="0.8")
     axes.margins(0.08)
     ticks = 2.0 ** np.arange(-int(np.log2(widest)), int(np.log2(widest)) + 1)

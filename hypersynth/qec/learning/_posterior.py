@@ -24,8 +24,8 @@ _LEAST_FACTOR = 1e-3
 _LEAST_PROBABILITY = 1e-100  # so that the odds of a few errors together are a normal float
 
 
-class Estimate(NamedTuple):
-    """Probabilities, by error."""
+class Probabilities(NamedTuple):
+    """By error."""
 
     drawn: Array  # from the posterior
     mean: Array  # of the posterior, given what was drawn for the levels above the last
@@ -48,7 +48,7 @@ class Posterior:
             _level(count, each, each),
         ]
 
-    def estimate(self, counts: Array, shots: int, rng: np.random.Generator) -> Estimate:
+    def estimate(self, counts: Array, shots: int, rng: np.random.Generator) -> Probabilities:
         """If each error happened in `counts` of so many shots.
 
         With the mean in place of a draw, the counts that follow would scatter less than the truth does, and
@@ -62,7 +62,7 @@ class Posterior:
             strength = 1 / _variance_of_factors(observed, expected)
             mean = drawn * level.factor_of_errors((observed + strength) / (expected + strength))
             drawn = drawn * level.factor_of_errors(rng.gamma(observed + strength) / (expected + strength))
-        return Estimate(drawn.clip(_LEAST_PROBABILITY, 0.5), mean.clip(_LEAST_PROBABILITY, 0.5))
+        return Probabilities(drawn.clip(_LEAST_PROBABILITY, 0.5), mean.clip(_LEAST_PROBABILITY, 0.5))
 
 
 class _Level(NamedTuple):
