@@ -93,7 +93,8 @@ def learn_model(
 
 
 def _packed_shots(shots: Any, num_detectors: int, is_packed: bool) -> Array:
-    events = as_events(shots, "shots", 2)
+    is_empty_list = isinstance(shots, list | tuple) and not shots
+    events = as_events(np.zeros((0, 0)) if is_empty_list else shots, "shots", 2)
     if events.shape[0] == 0:
         raise ValueError("there are no shots to learn from")
     check_width(events, num_detectors, is_packed)
