@@ -14,7 +14,7 @@ BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.DOTALL | 
 COMMANDS = re.compile(r"(?<!<!-- not run -->\n)```sh\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
 SHOWN = re.compile(r"^( *)print\((.*)\)  # (.*)$", re.MULTILINE)
 # The commands of the other pages install the package or run benchmarks.
-MANUALS = [ROOT / "docs/command_line.md", ROOT / "docs/clusters.md", ROOT / "docs/post_selection.md"]
+MANUALS = [ROOT / f"docs/{page}.md" for page in ("command_line", "clusters", "post_selection", "learning")]
 
 
 def run(script, folder):

@@ -6,7 +6,9 @@ import stim
 from hypersynth.cli import main
 from hypersynth.qec import learn_model
 
-CIRCUIT = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=3, after_clifford_depolarization=0.05)
+CIRCUIT = stim.Circuit.generated(
+    "repetition_code:memory", distance=3, rounds=3, after_clifford_depolarization=0.05
+)
 DEM = CIRCUIT.detector_error_model(decompose_errors=True)
 EVENTS = CIRCUIT.compile_detector_sampler(seed=1).sample(300)
 
@@ -17,7 +19,9 @@ def files(tmp_path, monkeypatch):
     CIRCUIT.to_file("circuit.stim")
     DEM.to_file("model.dem")
     for kind in ("b8", "dets"):
-        stim.write_shot_data_file(data=EVENTS, path=f"events.{kind}", format=kind, num_detectors=DEM.num_detectors)
+        stim.write_shot_data_file(
+            data=EVENTS, path=f"events.{kind}", format=kind, num_detectors=DEM.num_detectors
+        )
 
 
 def test_a_model_and_a_circuit_give_what_the_function_gives(capfd):

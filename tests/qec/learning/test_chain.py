@@ -13,7 +13,7 @@ from hypersynth.qec import hypergraph_from_dem
 from hypersynth.qec.learning import _draws
 from hypersynth.qec.learning._copies import label_copies, place_detectors
 
-SHOTS = 20_000
+SHOTS = 3000
 
 
 def shares_held(incidence, probability, start):
@@ -38,13 +38,19 @@ def test_the_chain_holds_each_hyperedge_with_its_posterior_probability(monkeypat
 
     draws = _draws.ErrorDraws(Hypergraph.from_matrix(incidence, weights=-np.log(probability)), workers=1)
     draws.add_block(from_rows([start] * SHOTS, len(edges)))
-    counts = [draws.sweep(probability, rng) for _ in range(60)][40:]
-    assert np.mean(counts, axis=0) / SHOTS == pytest.approx(shares_held(incidence, probability, start), abs=0.008)
+    counts = [draws.sweep(probability, rng) for _ in range(700)][400:]
+    assert np.mean(counts, axis=0) / SHOTS == pytest.approx(
+        shares_held(incidence, probability, start), abs=0.008
+    )
 
 
 @pytest.mark.parametrize(
     ("kind", "distance", "checks"),
-    [("repetition_code:memory", 25, 24), ("surface_code:rotated_memory_x", 5, 24), ("color_code:memory_xyz", 5, 9)],
+    [
+        ("repetition_code:memory", 25, 24),
+        ("surface_code:rotated_memory_x", 5, 24),
+        ("color_code:memory_xyz", 5, 9),
+    ],
 )
 def test_a_bulk_error_has_a_copy_in_each_round_with_or_without_coordinates(kind, distance, checks):
     circuit = stim.Circuit.generated(kind, distance=distance, rounds=30, after_clifford_depolarization=0.001)

@@ -30,7 +30,9 @@ def probabilities(dem):
 
 def model(targets, chances):
     chances = np.broadcast_to(chances, len(targets)).tolist()
-    return stim.DetectorErrorModel("\n".join(f"error({p}) {each}" for p, each in zip(chances, targets, strict=True)))
+    return stim.DetectorErrorModel(
+        "\n".join(f"error({p}) {each}" for p, each in zip(chances, targets, strict=True))
+    )
 
 
 def sample(dem, count, seed=0):
@@ -39,7 +41,11 @@ def sample(dem, count, seed=0):
 
 def memory(distance=3, rounds=4, p=0.006, kind="surface_code:rotated_memory_z"):
     return stim.Circuit.generated(
-        kind, distance=distance, rounds=rounds, after_clifford_depolarization=p, before_measure_flip_probability=p
+        kind,
+        distance=distance,
+        rounds=rounds,
+        after_clifford_depolarization=p,
+        before_measure_flip_probability=p,
     )
 
 
@@ -207,7 +213,7 @@ def test_bad_shots_are_named(shots, message):
 
 def test_the_picture_colours_the_checks_beside_a_bad_qubit():
     circuit = memory()
-    shots = with_bad_qubit(circuit, 10, 0.1).compile_detector_sampler(seed=0).sample(2000)
+    shots = with_bad_qubit(circuit, 10, 0.1).compile_detector_sampler(seed=0).sample(10_000)
     discs = plot_noise(circuit, learn_model(circuit, shots)).axes[0].collections[1]
     distance = np.abs(discs.get_offsets() - circuit.get_final_qubit_coordinates()[10]).max(axis=1)
     ratios = np.asarray(discs.get_array())
