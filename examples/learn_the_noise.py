@@ -10,7 +10,7 @@ circuit = si1000_memory(distance=5, rounds=5, p=0.002)
 
 # A stand-in for the chip itself, on which two qubits are far worse than that. It writes the lab's files.
 bad_qubits = [
-    qubit for qubit, place in circuit.get_final_qubit_coordinates().items() if place in ([3, 5], [7, 3])
+    qubit for qubit, place in circuit.get_final_qubit_coordinates().items() if place in ([1, 2], [3, 1])
 ]
 chip = stim.Circuit()
 for instruction in circuit.flattened():

@@ -24,11 +24,15 @@ def files(tmp_path, monkeypatch):
         )
 
 
+def learn(flags):
+    return main(["learn", *flags.split()])
+
+
 def test_a_model_and_a_circuit_give_what_the_function_gives(capfd):
-    assert main("learn --dem model.dem --in events.b8 --out learnt.dem --plot chip.png".split()) == 0
+    assert learn("--dem model.dem --in events.b8 --out learnt.dem --plot chip.png") == 0
     assert stim.DetectorErrorModel.from_file("learnt.dem") == learn_model("model.dem", EVENTS)
     assert Path("chip.png").read_bytes().startswith(b"\x89PNG")
-    assert main("learn --circuit circuit.stim --in events.dets --in_format dets --seed 3".split()) == 0
+    assert learn("--circuit circuit.stim --in events.dets --in_format dets --seed 3") == 0
     assert stim.DetectorErrorModel(capfd.readouterr().out) == learn_model(CIRCUIT, EVENTS, seed=3)
 
 
@@ -46,6 +50,6 @@ def test_a_failure_is_named_and_loses_nothing(capfd, flags, message):
     Path("empty.b8").touch()
     Path("other.dem").write_text("error(0.1) D0 D7")
     Path("old.svg").write_text("kept")
-    assert main(f"learn {flags} --out old.svg".split()) == 1
+    assert learn(f"{flags} --out old.svg") == 1
     assert message in capfd.readouterr().err
     assert Path("old.svg").read_text() == "kept"

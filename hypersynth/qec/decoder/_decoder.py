@@ -14,7 +14,7 @@ from hypersynth.core._batch import Array, Batch, stack
 from hypersynth.core._checks import as_count
 from hypersynth.core._members import Member, as_members
 from hypersynth.qec.decoder._explanation import Explanation, explain
-from hypersynth.qec.decoder._presets import DECISIONS, Options, preset_named
+from hypersynth.qec.decoder._presets import DECISIONS, Options, Preset, preset_named
 from hypersynth.qec.decoder._priors import OwnPriors, as_priors, rows_of
 from hypersynth.qec.decoder._whole_shots import WholeShots
 from hypersynth.qec.decoder._window_plan import plan_windows
@@ -89,7 +89,7 @@ class LibraDecoder:
         if own and size and size > len(own):
             raise ValueError(f"ensemble_size is {size}, but there are only {len(own)} members")
         self._options = Options(
-            preset=preset_named(preset),
+            preset=self._preset_named(preset),
             seed=as_count(seed, "seed"),
             ensemble_size=size,
             members=own and own[:size],
@@ -233,6 +233,10 @@ class LibraDecoder:
         """A pickle holds only the constructor's arguments, so that later versions can load it."""
         options: dict[str, Any] = vars(self._options) | {"preset": self._preset, "workers": self._count}
         return partial(type(self), **options), (self._dem,)
+
+    @staticmethod
+    def _preset_named(name: str) -> Preset | None:
+        return preset_named(name)
 
     @cached_property
     def _whole(self) -> WholeShots:

@@ -24,6 +24,11 @@ class Preset:
         """For a model that decodes too few shots to repay a trial."""
         return replace(self, effort=replace(self.effort, hard_per_error=None))
 
+    def for_ranking(self) -> "Preset":
+        """Gives every shot the last pass's gap. Earlier steps can tell that a shot is sure, but not how sure."""
+        effort = replace(self.effort, first_pass=(), convergence=None, passes=self.effort.passes[-1:])
+        return replace(self, effort=effort)
+
 
 _DEFAULT = Effort(
     first_pass=(

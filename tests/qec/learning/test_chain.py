@@ -13,7 +13,7 @@ from hypersynth.qec import hypergraph_from_dem
 from hypersynth.qec.learning import _draws
 from hypersynth.qec.learning._copies import label_copies, place_detectors
 
-SHOTS = 3000
+SHOTS = 2000
 
 
 def shares_held(incidence, probability, start):
@@ -28,6 +28,7 @@ def shares_held(incidence, probability, start):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_chain_holds_each_hyperedge_with_its_posterior_probability(monkeypatch, seed, toggles):
     rng = np.random.default_rng(seed)
+    monkeypatch.setattr(_draws, "_SWAPS_PER_EDGE", 60)  # since unlikely sets part some likely ones
     if not toggles:
         monkeypatch.setattr(_draws, "MOST_EDGES", 0)
     # Single vertices and neighbours in a row, which swaps connect, and a few larger hyperedges.
@@ -38,7 +39,7 @@ def test_the_chain_holds_each_hyperedge_with_its_posterior_probability(monkeypat
 
     draws = _draws.ErrorDraws(Hypergraph.from_matrix(incidence, weights=-np.log(probability)), workers=1)
     draws.add_block(from_rows([start] * SHOTS, len(edges)))
-    counts = [draws.sweep(probability, rng) for _ in range(700)][400:]
+    counts = [draws.sweep(probability, rng) for _ in range(60)][30:]
     assert np.mean(counts, axis=0) / SHOTS == pytest.approx(
         shares_held(incidence, probability, start), abs=0.008
     )

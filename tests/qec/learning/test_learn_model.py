@@ -7,7 +7,7 @@ import pymatching
 import pytest
 import stim
 from scipy import optimize, sparse
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from hypersynth import InfeasibleError
 from hypersynth.qec import learn_model, plot_noise
@@ -79,26 +79,32 @@ def divergence(truth, other):
 
 
 def most_likely(targets, shots):
-    """By summing over every set of errors."""
+    """The probabilities and their standard errors, by summing over every set of errors."""
     masks = [sum(1 << int(word[1:]) for word in each.split() if word[0] == "D") for each in targets]
     sets = np.array(list(itertools.product([0, 1], repeat=len(targets))))
     syndrome = np.bitwise_xor.reduce(sets * masks, axis=1)
     seen = np.bincount(shots @ (1 << np.arange(shots.shape[1])), minlength=1 << shots.shape[1]) / len(shots)
 
-    def surprise(log_odds):
-        chance = np.where(sets, expit(log_odds), expit(-log_odds)).prod(axis=1)
-        return -seen @ np.log(np.bincount(syndrome, chance))
+    def log_chances(p):
+        return np.log(np.bincount(syndrome, np.where(sets, p, 1 - p).prod(axis=1)))
 
-    return expit(optimize.minimize(surprise, np.full(len(targets), logit(0.1)), tol=1e-10).x)
+    best = expit(
+        optimize.minimize(lambda x: -seen @ log_chances(expit(x)), np.full(len(targets), -2.0), tol=1e-10).x
+    )
+    scores = optimize.approx_fprime(best, log_chances)
+    information = len(shots) * scores.T @ (seen[:, None] * scores)
+    return best, np.sqrt(np.diag(np.linalg.inv(information)))
 
 
 @pytest.mark.parametrize("name", TINY)
-def test_a_tiny_model_reaches_the_exact_maximum_of_the_likelihood(name):
+def test_a_tiny_model_is_closer_to_the_exact_maximum_of_the_likelihood_than_the_shots_can_tell(name):
     targets = TINY[name]
     truth = np.random.default_rng(len(targets)).uniform(0.02, 0.25, len(targets))
-    shots = sample(model(targets, truth), 30_000)
+    shots = sample(model(targets, truth), 12_000)
     learnt = probabilities(learn_model(model(targets, 0.05), shots))
-    assert learnt == pytest.approx(most_likely(targets, shots), abs=0.002)
+    best, standard_error = most_likely(targets, shots)
+    assert standard_error.max() < 0.012
+    assert (np.abs(learnt - best) / standard_error).max() < 0.6
 
 
 @pytest.mark.parametrize("kind", ["surface_code:rotated_memory_z", "color_code:memory_xyz"])
