@@ -3,6 +3,8 @@
 import math
 import time
 from collections import Counter
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import sinter
 import stim
 
 from hypersynth.core._batch import Array
+from hypersynth.core._checks import InfeasibleError
 from hypersynth.qec.adapters._sinter import checked_options, describe_call
 from hypersynth.qec.adapters._tasks import (
     JudgedShots,
@@ -19,6 +22,8 @@ from hypersynth.qec.adapters._tasks import (
     task_circuit,
 )
 from hypersynth.qec.decoder._decoder import LibraDecoder, SoftResult
+from hypersynth.qec.decoder._presets import Preset, preset_named
+from hypersynth.qec.model._postselection import graphlike_when_silent
 from hypersynth.qec.shots._shots import pack, unpack
 
 # Custom counts have one of these before the gap, as in Gidney, Shutty and Jones's cultivation statistics.
@@ -65,20 +70,45 @@ def sinter_samplers() -> dict[str, sinter.Sampler]:
     return {"libra-gap": GapSampler()}
 
 
+class RankingDecoder(LibraDecoder):
+    """Spends more on the sure shots, so that their gaps can be trusted too."""
+
+    @staticmethod
+    def _preset_named(name: str) -> Preset | None:
+        preset = preset_named(name)
+        return None if preset is None else preset.for_ranking()
+
+
 class GapDecoder:
     """A sampler's decoder for one task. `collect` uses it too, on the shots that all decoders share."""
 
     def __init__(self, sampler: GapSampler, task: sinter.Task, dem: stim.DetectorErrorModel) -> None:
-        self._decoder = LibraDecoder(dem, **sampler._options)
+        self._dem = dem
+        self._options = sampler._options
+        self._cut_down = None
+        if task.postselection_mask is not None and self._options.get("members") is None:
+            is_silent = unpack(task.postselection_mask[None], dem.num_detectors)[0]
+            if (cut := graphlike_when_silent(dem, is_silent)) is not None:
+                self._cut_down = RankingDecoder(cut, **self._options)
         self._is_postselected = np.zeros(dem.num_observables, bool)
         if task.postselected_observables_mask is not None:
             self._is_postselected = unpack(task.postselected_observables_mask[None], dem.num_observables)[0]
 
     def decode(self, events: Array) -> tuple[Array, Array]:
         """For bit-packed shots, their bit-packed predictions, and their gaps in decibels as uint8[shots]."""
-        soft = self._decoder.decode_soft(events, bit_packed_shots=True)
+        soft = self._decode_soft(events)
         decibels = np.rint(self._gaps(soft) * _DECIBELS_PER_NAT).clip(0, _MOST_DECIBELS)
         return pack(soft.predictions), decibels.astype(np.uint8)
+
+    def _decode_soft(self, events: Array) -> SoftResult:
+        if self._cut_down is not None:
+            with suppress(InfeasibleError):  # it lacks some rare errors
+                return self._cut_down.decode_soft(events, bit_packed_shots=True)
+        return self._whole.decode_soft(events, bit_packed_shots=True)
+
+    @cached_property
+    def _whole(self) -> LibraDecoder:
+        return RankingDecoder(self._dem, **self._options)
 
     def _gaps(self, soft: SoftResult) -> Array:
         """A mistake in a post-selected observable is a discard, so only doubt about the others counts."""

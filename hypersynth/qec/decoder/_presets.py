@@ -25,8 +25,10 @@ class Preset:
         return replace(self, effort=replace(self.effort, hard_per_error=None))
 
     def for_ranking(self) -> "Preset":
-        """Gives every shot the last pass's gap. Earlier steps can tell that a shot is sure, but not how sure."""
-        effort = replace(self.effort, first_pass=(), convergence=None, passes=self.effort.passes[-1:])
+        """Gives every shot the last pass's gap. Earlier steps tell that a shot is sure, but not how sure."""
+        effort = replace(
+            self.effort, first_pass=(), convergence=None, passes=self.effort.passes[-1:], calibration_trial=10
+        )
         return replace(self, effort=effort)
 
 

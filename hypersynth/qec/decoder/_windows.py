@@ -206,7 +206,12 @@ class Windowed:
             # A pass also meets the logical paths just beyond the core, which the next window counts again.
             overlap = max(pipeline.plan.passes[-1].searched_layers / pipeline.graph.core_layers, 1)
             pipeline.calibration = Calibration(
-                slope=fit.slope, shift=fit.shift + np.log(overlap), confidence=fit.confidence
+                slope=fit.slope,
+                shift=fit.shift + np.log(overlap),
+                floor=fit.floor / overlap,
+                tail_slope=fit.tail_slope,
+                confidence=fit.confidence,
+                ensemble_floor=fit.ensemble_floor,
             )
 
     @cached_property

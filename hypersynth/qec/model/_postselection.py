@@ -1,11 +1,9 @@
 """A model for the shots in which some detectors are silent.
 
 In magic-state cultivation, the errors that are not graph-like are those that fire post-selected detectors.
-In a kept shot they can happen only in sets that cancel there. Each such set acts as one rare error on the other
-detectors, so the model that is left can be decoded by shortest paths, ten times as fast.
+In a kept shot they can happen only in sets that cancel there. Each such set acts as one rare error on the
+other detectors, so the model that is left can be decoded by shortest paths, ten times as fast.
 """
-
-from dataclasses import replace
 
 import numpy as np
 import stim

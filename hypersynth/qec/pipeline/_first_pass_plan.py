@@ -3,6 +3,8 @@
 A limit is meant to add at most 0.3% to the decoder's errors. On circuits well below threshold it then grows
 with L, the weight of the lightest logical error, alone. Where errors crowd each other, min-sum is surer of
 itself than it should be. Measured on 23 models, the limit must then rise by up to half of L.
+
+A code with a weak spot, as in magic-state cultivation, can defeat any limit. A trial finds that out.
 """
 
 from math import inf
@@ -13,13 +15,17 @@ from hypersynth.core._batch import Array
 from hypersynth.qec.first_pass._first_pass import run_first_pass
 from hypersynth.qec.first_pass._readout import find_readout
 from hypersynth.qec.first_pass._setup import FirstPassTry, Sweeps, new_first_pass
+from hypersynth.qec.passes._pass import Pass
 from hypersynth.qec.pipeline._settings import FirstPassSettings
-from hypersynth.qec.pipeline._trial import Trial
+from hypersynth.qec.pipeline._trial import Trial, run_trial
 
 _CROWDED_RAISE = 0.5  # times L, at a crowding of 1
 _CROWDING_PER_DENSITY = 1.5  # for models whose scores stay high although many detectors fire
 _LEAST_SURE_SHARE = 0.7  # of all shots. With fewer, a quick pass on floats does better.
 _LEAST_CONVERGED_SHARE = 0.25  # with fewer, it saves no more time than it takes
+_MOST_TRIALS = 8
+_SIGNIFICANT = 3.0  # standard deviations
+_TOLERATED_LOSS = 0.05  # of the last pass's errors. In cultivation, votes add 30%.
 
 
 def plan_votes(tries: tuple[FirstPassSettings, ...], trial: Trial) -> list[FirstPassTry]:
@@ -46,6 +52,28 @@ def plan_votes(tries: tuple[FirstPassSettings, ...], trial: Trial) -> list[First
     ]
 
 
+def votes_add_errors(tries: list[FirstPassTry], last: Pass, trial: Trial) -> bool:
+    """Whether the last pass is clearly better on the shots that these tries settle.
+
+    It repeats the trial for as long as the votes are behind.
+    """
+    lost = 0
+    won = 0
+    pass_errors = 0
+    for _ in range(_MOST_TRIALS):
+        is_sure, is_wrong_vote = _trial_votes(tries, trial)
+        is_wrong_pass = run_trial(last, trial).is_wrong.any(axis=1)
+        lost += np.count_nonzero(is_sure & is_wrong_vote & ~is_wrong_pass)
+        won += np.count_nonzero(is_sure & ~is_wrong_vote & is_wrong_pass)
+        pass_errors += np.count_nonzero(is_wrong_pass)
+        if lost - won <= _TOLERATED_LOSS * pass_errors:
+            return False
+        if lost - won >= _SIGNIFICANT * np.sqrt(lost + won):
+            return True
+        trial = trial.repeated()
+    return False
+
+
 def plan_convergence(sweeps: Sweeps, limit: float, trial: Trial) -> list[FirstPassTry]:
     """The one try for a model that is not graph-like, or none."""
     graph = trial.work.decoder.graph
@@ -63,3 +91,17 @@ def _trial_scores(first_pass: FirstPassTry, trial: Trial) -> Array:
         run_first_pass(*first_pass, work.first_pass, work.chunk, 0, len(flips))
         scores.append(work.chunk.estimates["gap"][: len(flips)].copy())
     return np.concatenate(scores)
+
+
+def _trial_votes(tries: list[FirstPassTry], trial: Trial) -> tuple[Array, Array]:
+    """For each shot, whether a try settles it, and whether the last vote on it is wrong."""
+    work = trial.work
+    is_sure = []
+    is_wrong = []
+    for flips in trial.chunks():
+        queued = len(flips)
+        for each in tries:
+            queued = run_first_pass(*each, work.first_pass, work.chunk, 0, queued)
+        is_sure.append(work.chunk.is_sure[: len(flips)] != 0)
+        is_wrong.append((work.chunk.flips[: len(flips)] != flips).any(axis=1))
+    return np.concatenate(is_sure), np.concatenate(is_wrong)

@@ -21,9 +21,9 @@ from hypersynth.qec.pipeline._calibration import (
     GRAPHLIKE_PRIOR,
     OSD_PRIOR,
     Outcomes,
-    calibration_of,
     drawn_shots,
     fitted_calibration,
+    prior_calibration,
     voting_prior,
 )
 from hypersynth.qec.pipeline._corrections import (
@@ -38,7 +38,7 @@ from hypersynth.qec.pipeline._open_end import find_chain_costs
 from hypersynth.qec.pipeline._plan import is_closed, lightest_by_osd, longest_patch, make_plan, solved_halves
 from hypersynth.qec.pipeline._queue import filter_queue, first_pass_step, pass_step
 from hypersynth.qec.pipeline._settings import Effort
-from hypersynth.qec.pipeline._soft_output import Calibration, add_estimated_risks
+from hypersynth.qec.pipeline._soft_output import Calibration, add_ensemble_floor, add_estimated_risks
 from hypersynth.qec.pipeline._sure_shots import solve_sure_shots
 from hypersynth.qec.pipeline._workspace import Capacity, Workspace
 from hypersynth.runtime._interrupts import Pace, raise_if_cancelled
@@ -52,6 +52,7 @@ _MOST_SHOTS = 4096
 _HARD_REGIONS = 1 << 16  # that are listed at once, unless one vector of shots can have more
 _CALIBRATION_WORK = 200_000_000  # Tanner edges times lanes, of the passes and the ensembles: a few seconds
 _MOST_CALIBRATION_LANES = 100_000
+_OSD_CALIBRATION_FACTOR = 3  # the least `Effort.calibration_trial`: their floors vary, and hold few errors
 _VOTES_PER_LANE = 4  # shots that the first pass settles in the time of one on floats
 
 
@@ -179,9 +180,11 @@ class Pipeline:
 
     def _decode_loaded(self, work: Workspace, count: int, soft: bool, solve: bool) -> Answers:
         chunk = work.chunk
-        ensemble_gap = self._decide(work, count, self.calibration.confidence if soft else 1.0)
+        ensemble_gap, hard_regions = self._decide(work, count, self.calibration.confidence if soft else 1.0)
         if soft:
             add_estimated_risks(chunk, self.logicals, self.calibration, count)
+            for regions in hard_regions:
+                add_ensemble_floor(chunk, self.logicals, self.calibration, regions)
         carried = None
         chain_cost = None
         if not is_closed(self.graph):
@@ -199,21 +202,26 @@ class Pipeline:
             chain_cost=chain_cost,
         )
 
-    def _decide(self, work: Workspace, count: int, confidence: float) -> Array:
-        """Takes the loaded shots through the passes and the ensemble. Returns `Answers.ensemble_gap`."""
+    def _decide(self, work: Workspace, count: int, confidence: float) -> tuple[Array, list[Array]]:
+        """Takes the loaded shots through the passes and the ensemble.
+
+        Returns `Answers.ensemble_gap`, and the hard regions in some lists.
+        """
         raise_if_cancelled()
         risk = work.chunk.risk
         risk[:count] = self._no_risk[:count]
         ensemble_gap = np.empty(count)
         ensemble_gap.fill(np.nan)
+        hard_regions = []
         for regions in self.run_passes(work, count):
+            hard_regions.append(regions.copy())
             hard_shots = regions["shot"]
             for rows in self._ensemble_pace.slices(len(regions)):
                 # The cuts move on to the end of a shot, since its rows may be decided together.
                 start, stop = (_end_of_shot(hard_shots, row) for row in rows)
                 self.run_ensemble(work, start, stop, confidence)
             ensemble_gap[hard_shots] = risk[hard_shots, GAP] / confidence
-        return ensemble_gap
+        return ensemble_gap, hard_regions
 
     def run_passes(self, work: Workspace, count: int) -> Iterator[Array]:
         """Takes the loaded shots through the predecoder and the passes. Yields their hard regions."""
@@ -311,10 +319,11 @@ class Pipeline:
         prior = GRAPHLIKE_PRIOR if self.is_graphlike else OSD_PRIOR
         if self._has_votes:
             prior = voting_prior(float(self.lightest.min()))
-        lanes = _CALIBRATION_WORK // (1 + len(self.graph.tanner.items))
+        factor = max(self.effort.calibration_trial, 1 if self.is_graphlike else _OSD_CALIBRATION_FACTOR)
+        lanes = int(factor * _CALIBRATION_WORK) // (1 + len(self.graph.tanner.items))
         if lanes and self.fits_calibration and self.model.num_observables:
             return fitted_calibration(prior, self.effort.confidence, self._trial_outcomes(lanes))
-        return calibration_of(np.array(prior.lines), self.effort.confidence)
+        return prior_calibration(prior, self.effort.confidence)
 
     def _trial_outcomes(self, lanes: int) -> Outcomes:
         """Decodes shots drawn from the model, until they and their members have taken about so many lanes."""
@@ -324,18 +333,21 @@ class Pipeline:
         for packed, flips in self._drawn_batches(shots_per_lane * min(lanes, _MOST_CALIBRATION_LANES)):
             count = len(packed)
             work.load(packed)
-            answers = self._decode_loaded(work, count, soft=False, solve=False)
-            is_wrong = (answers.flips != flips).any(axis=1)
+            num_regions = np.zeros(count, np.int64)
+            for regions in self._decide(work, count, confidence=1.0)[1]:
+                num_regions += np.bincount(regions["shot"], minlength=count)
+            find_flips(self.graph, work.chunk, count)
+            is_wrong = (work.chunk.flips[:count] != flips).any(axis=1)
             risk = work.chunk.risk[:count]
             chance = np.minimum(risk[:, CHANCE], risk[:, OBSERVABLES:].sum(axis=1))  # wrong flips can cancel
-            outcomes.append((work.chunk.estimates[:count].copy(), is_wrong, chance))
-            num_hard = int((~np.isnan(answers.ensemble_gap)).sum())
+            outcomes.append((work.chunk.estimates[:count].copy(), is_wrong, chance, num_regions))
+            num_hard = int(np.count_nonzero(num_regions))
             lanes -= count // shots_per_lane + self.plan.ensemble.members * num_hard // 3
             if lanes < 0:
                 break
         self._idle.append(work)
-        estimates, is_wrong, chance = map(np.concatenate, zip(*outcomes, strict=True))
-        return Outcomes(estimates, is_wrong, chance, self.model.num_observables)
+        estimates, is_wrong, chance, num_regions = map(np.concatenate, zip(*outcomes, strict=True))
+        return Outcomes(estimates, is_wrong, chance, num_regions, self.model.num_observables)
 
     def _drawn_batches(self, total: int) -> Iterator[tuple[Array, Array]]:
         """Shots of the model and their flips, in batches so small that a trial can stop in time."""

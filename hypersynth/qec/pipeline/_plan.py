@@ -20,7 +20,7 @@ from hypersynth.qec.passes._pass import Pass
 from hypersynth.qec.passes._passes import run_pass
 from hypersynth.qec.passes._predecoder import Predecoder
 from hypersynth.qec.pipeline._ensemble import EnsembleSettings
-from hypersynth.qec.pipeline._first_pass_plan import plan_convergence, plan_votes
+from hypersynth.qec.pipeline._first_pass_plan import plan_convergence, plan_votes, votes_add_errors
 from hypersynth.qec.pipeline._members import MemberSettings
 from hypersynth.qec.pipeline._settings import Effort, PassSettings, Threshold
 from hypersynth.qec.pipeline._trial import Trial, fit_thresholds
@@ -57,7 +57,6 @@ def make_plan(
     is_graphlike = work.osd is None
     trial = Trial(model, work, seed)
     first_pass = _make_first_pass(effort, lightest, trial)
-    predecoder = _make_predecoder(effort, model, lightest, work, has_first_pass=bool(first_pass))
     settings = _pass_settings(effort, is_graphlike, model.density)
     passes = [
         _make_pass(each, effort, graph, lightest, model.num_observables, is_last=number == len(settings))
@@ -67,6 +66,9 @@ def make_plan(
         hard_per_error = effort.hard_per_error * (1 + lightest / _DOUBLING_WEIGHT)
         hard_per_error *= _by_coupling(graph, uncoupled=_UNCOUPLED_HARD_SHARE, coupled=1.0)
         fit_thresholds(passes[-1], trial, hard_per_error)
+    if first_pass and is_graphlike and votes_add_errors(first_pass, passes[-1], trial):
+        first_pass = []
+    predecoder = _make_predecoder(effort, model, lightest, work, has_first_pass=bool(first_pass))
     threshold = _deciding_threshold(settings[-1].threshold, passes[-1].gap_threshold, lightest, graph)
     if not is_graphlike and effort.members and graph.hyperedges.class_key.any():
         passes = _with_reviews(passes[0], effort, graph)

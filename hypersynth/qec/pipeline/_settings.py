@@ -103,3 +103,5 @@ class Effort:
     firmness: float = 0.0
 
     confidence: float  # scales the ensemble's log odds into calibrated ones, before any fit
+    # The length of that fit's trial, in units of a second or two. With ordered statistics it is longer.
+    calibration_trial: float = 1.0

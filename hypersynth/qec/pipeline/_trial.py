@@ -37,10 +37,15 @@ _UNSEEN_ERRORS = 2  # are added to a count, which may be low by chance
 class Trial:
     """Shots drawn from a model, and a workspace to decode them in."""
 
-    def __init__(self, model: Model, work: Workspace, seed: int) -> None:
+    def __init__(self, model: Model, work: Workspace, seed: int, draw: int = 1) -> None:
         self.model = model
         self.work = work
         self._seed = seed
+        self._draw = draw
+
+    def repeated(self) -> "Trial":
+        """With other shots."""
+        return Trial(self.model, self.work, self._seed, self._draw + 1)
 
     def chunks(self) -> Iterator[Array]:
         """Loads and queues one chunk of the shots after another. Yields the observables that they flip."""
@@ -57,10 +62,10 @@ class Trial:
         slowness = 1 if self.work.osd is None else _OSD_SLOWNESS
         work_per_shot = (1 + len(self.work.decoder.graph.tanner.items)) * slowness
         count = int(np.clip(_WORK // work_per_shot, _FEWEST_SHOTS, _MOST_SHOTS))
-        return drawn_shots(self.model, count, self._seed)
+        return drawn_shots(self.model, count, self._seed, self._draw)
 
 
-class _PassOutcome(NamedTuple):
+class PassOutcome(NamedTuple):
     """[shots, logical operators]"""
 
     estimates: Array
@@ -80,11 +85,11 @@ def fit_thresholds(last: Pass, trial: Trial, hard_per_error: Array) -> None:
     if work.osd is not None and cheap_share < 1:
         usual_firmness = last.least_firmness
         last.least_firmness = -np.inf
-        outcome = _run_trial(last, trial)
+        outcome = run_trial(last, trial)
         least, most = _limits(outcome, GapKind.INDIRECT, hard_per_error, cheap_share)
         last.least_firmness = np.clip(usual_firmness, least, most).max()
 
-    outcome = _run_trial(last, trial)
+    outcome = run_trial(last, trial)
     least, most = _limits(outcome, GapKind.COMPLEMENTARY, hard_per_error, cheap_share)
     if work.osd is None:  # a hard region needs a path
         least = np.minimum(least, NO_PATH / 2)
@@ -92,7 +97,7 @@ def fit_thresholds(last: Pass, trial: Trial, hard_per_error: Array) -> None:
 
 
 def _limits(
-    outcome: _PassOutcome, kind: GapKind, hard_per_error: Array, cheap_share: float
+    outcome: PassOutcome, kind: GapKind, hard_per_error: Array, cheap_share: float
 ) -> tuple[Array, Array]:
     """For each operator, the least and the most limit on estimates of this kind that its errors call for."""
     errors = outcome.is_wrong.sum(axis=0)
@@ -110,7 +115,7 @@ def _limits(
     return np.where(errors >= _PLENTY_OF_ERRORS, least, -np.inf), most
 
 
-def _run_trial(last: Pass, trial: Trial) -> _PassOutcome:
+def run_trial(last: Pass, trial: Trial) -> PassOutcome:
     work = trial.work
     chunk = work.chunk
     observables = work.decoder.logicals.observables
@@ -126,4 +131,4 @@ def _run_trial(last: Pass, trial: Trial) -> _PassOutcome:
         estimates.append(chunk.estimates[:count].copy())
         wrong_observables = (chunk.flips[:count] != flips) @ by_operator.T
         is_wrong.append(wrong_observables >= needed)
-    return _PassOutcome(np.concatenate(estimates), np.concatenate(is_wrong))
+    return PassOutcome(np.concatenate(estimates), np.concatenate(is_wrong))

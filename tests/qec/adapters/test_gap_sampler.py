@@ -8,7 +8,8 @@ import sinter
 import stim
 from sweep_cases import gap_counts, noisy_task
 
-from hypersynth.qec import GapSampler, LibraDecoder, collect, gap_table, sinter_samplers
+from hypersynth.qec import GapSampler, collect, gap_table, sinter_samplers
+from hypersynth.qec.adapters._gap_sampler import RankingDecoder
 from hypersynth.qec.sweeps._jobs import make_jobs
 from hypersynth.qec.sweeps._sampling import sample
 
@@ -82,7 +83,7 @@ def test_counts_equal_a_direct_decoding_of_the_same_shots_up_to_the_last_error()
     events, flips = sample(task.circuit, job.shots_id, 5, 0, stats.shots)
     kept = events[:, 0] % 2 == 0
     dem = task.circuit.detector_error_model(decompose_errors=True)
-    soft = LibraDecoder(dem, seed=3).decode_soft(events[kept], bit_packed_shots=True)
+    soft = RankingDecoder(dem, seed=3).decode_soft(events[kept], bit_packed_shots=True)
     letters = np.where(soft.predictions == flips[kept], "C", "E")[:, 0]
     decibels = [round(10 * math.log10(math.exp(gap))) for gap in soft.gaps]
     assert gap_counts(stats) == Counter(map("{}{}".format, letters, decibels))
