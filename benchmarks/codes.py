@@ -105,7 +105,7 @@ def soft(word: str = "") -> list[bool]:
         "cultivation_d3": 100_000,
     }.items():
         if word in name:
-            row, passed = calibration(name, count, 3, 1e-4)
+            row, passed = calibration(name, count, 2, 1e-5)
             record("codes", f"soft {name}", row)
             met.append(passed)
     return met

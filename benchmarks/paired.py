@@ -90,17 +90,26 @@ def release_python() -> str:
     return python
 
 
-def run_release(name: str, count: int, path: Path) -> None:
-    python, model = release_python(), model_named(name)
-    with tempfile.TemporaryDirectory() as folder:
-        files = (
-            Path(folder) / f"model.{'stim' if isinstance(model, stim.Circuit) else 'dem'}",
-            Path(folder) / "shots.npy",
+def release_answers(
+    model: stim.Circuit | stim.DetectorErrorModel, events: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The last release's `predictions`, and its `seconds` for each shot."""
+    with tempfile.TemporaryDirectory() as name:
+        model_file = Path(name) / f"model.{'stim' if isinstance(model, stim.Circuit) else 'dem'}"
+        shots_file = Path(name) / "shots.npy"
+        answers_file = Path(name) / "answers.npz"
+        model.to_file(model_file)
+        np.save(shots_file, events)
+        subprocess.run(
+            [release_python(), "-I", HERE / "release.py", model_file, shots_file, answers_file], check=True
         )
-        model.to_file(files[0])
-        np.save(files[1], shots_of(model, count, SEED)[0])
-        path.parent.mkdir(parents=True, exist_ok=True)
-        subprocess.run([python, "-I", HERE / "release.py", *files, path], check=True)
+        return dict(np.load(answers_file))
+
+
+def run_release(name: str, count: int, path: Path) -> None:
+    model = model_named(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.savez(path, **release_answers(model, shots_of(model, count, SEED)[0]))
 
 
 def beside_release(name: str, count: int) -> dict[str, Any]:
