@@ -7,6 +7,7 @@ import numpy as np
 import stim
 
 from hypersynth.core._batch import Array, Batch, from_pairs, from_rows, row_of_entries
+from hypersynth.qec.model._halves import find_halves
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model
 
@@ -26,6 +27,7 @@ class VisibleErrors:
         model = Model(replace(errors, observables=from_pairs(np.zeros(0), np.zeros(0), (len(errors), 0))))
         self.graph = model.graph
         self.first_guess: Array = model.probability
+        self.half: Array = find_halves(Model(errors)).subgraph  # of each detector
         self._text = str(dem.flattened())
         self._given = errors.probability
         self._happened = model.happened

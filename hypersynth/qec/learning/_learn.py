@@ -82,7 +82,7 @@ def learn_model(
         _start_from_solutions(draws, decoder, errors, packed, clock.share(_DECODING_SHARE), bar)
 
     detectors = edge_vertices(errors.graph)
-    posterior = Posterior(detectors, errors.first_guess, place_detectors(dem, detectors))
+    posterior = Posterior(detectors, errors.first_guess, place_detectors(dem, detectors), errors.half)
     sweeps = int(np.clip(_SWEEPS_TIMES_ERRORS // errors.graph.num_edges, _FEWEST_SWEEPS, _MOST_SWEEPS))
     steps = range(1 - _FIRST_SWEEPS, 1 + sweeps)
     with tqdm(steps, desc="learning", unit=" sweeps", leave=False, disable=not progress) as bar:

@@ -2,9 +2,9 @@
 
 Most errors are too rare to be counted by themselves, so each borrows from those like it. Its first guess is
 scaled at one *level* after another: by a factor for the whole model, for the errors of its size and odds, for
-the checks and the pairs of checks that it fires, for its copies in other rounds, and for itself. A factor is
-a count over its expectation, shrunk towards 1 by as much as the level's counts look like chance (empirical
-Bayes). So a first guess that the shots do not contradict stays as it is.
+the checks and the pairs of checks that it fires, for its components in the model's halves, for its copies in
+other rounds, and for itself. A factor is a count over its expectation, shrunk towards 1 by as much as the
+level's counts look like chance (empirical Bayes). So a first guess that the shots do not contradict stays.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hypersynth.core._batch import Array, Batch, row_of_entries, scramble
+from hypersynth.core._batch import Array, Batch, from_pairs, row_of_entries, scramble
 from hypersynth.qec.learning._copies import DetectorPlaces, label_copies
 
 _KINDS_PER_NAT = 2  # errors of one size are of a kind if their log probabilities round to the same such step
@@ -20,6 +20,8 @@ _PAIR_REACH = 4  # a detector is paired with so many after it in an error, so th
 _LEAST_VARIANCE = 1e-9
 _MOST_VARIANCE = 2.0  # of a level's factors. At more, an error that was not drawn would be all but ruled out.
 _REWEIGHTINGS = 4
+# Of a variance, are put down to chance. With one, 100 shots harm a true first guess by up to 2%.
+_STANDARD_ERRORS = 2.0
 _LEAST_FACTOR = 1e-3
 _LEAST_PROBABILITY = 1e-100  # so that the odds of a few errors together are a normal float
 
@@ -32,9 +34,12 @@ class Probabilities(NamedTuple):
 
 
 class Posterior:
-    """`detectors` is errors x detectors, with no empty row. No first guess is over 0.5."""
+    """`detectors` is errors x detectors, with no empty row. No first guess is over 0.5.
 
-    def __init__(self, detectors: Batch, first_guess: Array, places: DetectorPlaces) -> None:
+    `half` numbers each detector's half of the model.
+    """
+
+    def __init__(self, detectors: Batch, first_guess: Array, places: DetectorPlaces, half: Array) -> None:
         count = len(first_guess)
         each = np.arange(count)
         magnitude = np.rint(-_KINDS_PER_NAT * np.log(first_guess))
@@ -44,6 +49,7 @@ class Posterior:
             _level(count, each, np.diff(detectors.indptr), magnitude),
             _level(count, row_of_entries(detectors), places.site[detectors.indices]),
             _level_of_pairs(detectors, places),
+            _level_of_components(detectors, places, half),
             _level(count, each, label_copies(detectors, places)),
             _level(count, each, each),
         ]
@@ -102,17 +108,25 @@ def _level_of_pairs(detectors: Batch, places: DetectorPlaces) -> _Level:
     return _level(detectors.shape[0], error[earlier], places.site[first], places.site[second], delay)
 
 
+def _level_of_components(detectors: Batch, places: DetectorPlaces, half: Array) -> _Level:
+    """A group for the errors that look alike within one half, in any round. Their sum is what a decoder needs."""
+    error = row_of_entries(detectors)
+    name = error * len(half) + half[detectors.indices]
+    _, first_entry, component = np.unique(name, return_index=True, return_inverse=True)
+    components = from_pairs(component, detectors.indices, (len(first_entry), len(half)))
+    return _level(detectors.shape[0], error[first_entry], label_copies(components, places))
+
+
 def _variance_of_factors(observed: Array, expected: Array) -> float:
     """By how much counts scatter beyond Poisson's law, if each expectation has a random factor of mean 1.
 
-    It is an estimate by moments, in which each count weighs by its precision, less one standard error. That
-    halves the harm that 100 shots do to a true first guess, and from 2,000 shots it costs nothing.
+    It is an estimate by moments, in which each count weighs by its precision.
     """
     variance = 1.0
     for _ in range(_REWEIGHTINGS):
         weight = 1 / (1 + variance * expected) ** 2
         excess = np.sum(weight * ((observed - expected) ** 2 - observed))
-        standard_error = np.sqrt(2 * np.sum((weight * expected) ** 2))
+        by_chance = _STANDARD_ERRORS * np.sqrt(2 * np.sum((weight * expected) ** 2))
         scale = max(np.sum(weight * expected**2), _LEAST_PROBABILITY)
-        variance = min(max((excess - standard_error) / scale, _LEAST_VARIANCE), _MOST_VARIANCE)
+        variance = min(max((excess - by_chance) / scale, _LEAST_VARIANCE), _MOST_VARIANCE)
     return variance
