@@ -20,12 +20,16 @@ def golay_checks(extended):
     return np.vstack([np.pad(checks, ((0, 0), (0, 1))), np.ones(24, int)]) if extended else checks
 
 
-def bicycle_code(n, k, d):
-    """Qubits as hyperedges, X checks as vertices, and logical X operators as observables."""
+def bicycle_checks(n, k, d):
     torus, *polynomials = BICYCLES[n, k, d]
     sites = np.eye(n // 2, dtype=int).reshape(-1, *torus)
     a, b = (sum(np.roll(sites, power, (1, 2)) for power in each).reshape(n // 2, -1) for each in polynomials)
-    x_checks, z_checks = np.hstack([a, b]), np.hstack([b.T, a.T])
+    return np.hstack([a, b]), np.hstack([b.T, a.T])
+
+
+def bicycle_code(n, k, d):
+    """Qubits as hyperedges, X checks as vertices, and logical X operators as observables."""
+    x_checks, z_checks = bicycle_checks(n, k, d)
     commuting = np.array([sum_ for rest, sum_ in reduced(z_checks.T) if not rest.any()])
     new = [rest.any() for rest, _ in reduced(np.vstack([x_checks, commuting]))][len(x_checks) :]
     return Hypergraph.from_matrix(x_checks, observables=commuting[new])

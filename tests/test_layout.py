@@ -17,6 +17,7 @@ ORDER = [
     "core",
     "solvers.osd",
     "solvers",
+    "solvers.isd",
     "search",
     "search.distance",
     "",

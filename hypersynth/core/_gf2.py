@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+_FEW_BITS = 24  # up to here, a loop lists them sooner than numpy
+
 
 def eliminate(vectors: Iterable[int]) -> Iterator[int]:
     """For each vector in turn: 0 if it is independent of those before it, else its circuit.
@@ -24,6 +28,9 @@ def eliminate(vectors: Iterable[int]) -> Iterator[int]:
 
 def bits(word: int) -> list[int]:
     """The places of the set bits, lowest first."""
+    if word.bit_count() > _FEW_BITS:
+        packed = np.frombuffer(word.to_bytes(word.bit_length() // 8 + 1, "little"), np.uint8)
+        return np.flatnonzero(np.unpackbits(packed, bitorder="little")).tolist()
     places = []
     while word:
         lowest = word & -word

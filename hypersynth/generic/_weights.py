@@ -36,6 +36,9 @@ class Weights:
             return cls(floats, np.array(list(map(int, listed)), object))
         return cls(floats, np.array(listed, np.int64) if whole else None)
 
+    def only(self, mask: Array) -> Self:
+        return type(self)(self.floats[mask], None if self.integers is None else self.integers[mask])
+
     def followed_by(self, other: Self) -> Self:
         if self.integers is None or other.integers is None:
             return self.of(np.r_[self.floats, other.floats], str)
@@ -68,6 +71,24 @@ class Weights:
         if self.integers is not None and (gap or self.rounded):
             return gap + 4e-15 * np.abs(self.floats[paid]).sum()
         return gap
+
+
+def split_infinite(values: Iterable[Any], place: Callable[[int], str]) -> tuple[Weights, Array]:
+    """The weights with 0 in place of each infinite one, and the sign of each of those, or 0."""
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf":
+        signs = np.isposinf(values).astype(int) - np.isneginf(values)
+        finite: Any = np.where(signs, 0, values) if signs.any() else values
+    else:
+        finite = values.tolist() if isinstance(values, np.ndarray) else list(values)
+        floats = _as_floats(finite, place)[0]
+        signs = np.zeros(len(finite), int)
+        for at in np.flatnonzero(np.isinf(floats)).tolist():
+            if abs(finite[at]) == math.inf:  # and not merely too large for a float
+                signs[at] = np.sign(floats[at])
+                finite[at] = 0
+    for at in np.flatnonzero(np.isnan(np.asarray(finite, float)))[:1].tolist():
+        raise ValueError(f"{place(at)} is nan, but must be a number")
+    return Weights.of(finite, place), signs
 
 
 def _as_floats(listed: list[Any], place: Callable[[int], str]) -> tuple[Array, bool]:

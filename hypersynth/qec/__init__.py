@@ -1,6 +1,6 @@
 """Decoding of quantum error correction experiments that stim describes."""
 
-from hypersynth.qec._distance import CircuitDistance, circuit_distance
+from hypersynth.qec._distance import CircuitDistance, CodeDistance, circuit_distance, code_distance
 from hypersynth.qec.adapters._check_matrix import CheckMatrixDecoder
 from hypersynth.qec.adapters._gap_sampler import GapSampler, sinter_samplers
 from hypersynth.qec.adapters._sinter import SinterDecoder, sinter_decoders
@@ -20,6 +20,7 @@ from hypersynth.qec.sweeps._gap_table import GapTable, gap_table
 __all__ = [
     "CheckMatrixDecoder",
     "CircuitDistance",
+    "CodeDistance",
     "ExplainedClass",
     "ExplainedCycle",
     "Explanation",
@@ -30,6 +31,7 @@ __all__ = [
     "SoftResult",
     "StreamingDecoder",
     "circuit_distance",
+    "code_distance",
     "collect",
     "correlated_ensemble",
     "gap_table",

@@ -1,5 +1,6 @@
 """Runs the members of `solve`, the built-in ones or the user's, and adds their solutions to the incumbent."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property, partial
@@ -16,6 +17,7 @@ from hypersynth.search._budget import Budget
 from hypersynth.search._exact import raise_infeasible, solve_if_free
 from hypersynth.search._incumbent import Incumbent
 from hypersynth.search._loading import load_annealing, load_belief_and_moves, load_peeling
+from hypersynth.search._race import InformationSetRace
 from hypersynth.solvers._annealing import Annealer, annealing_rounds
 from hypersynth.solvers._cycle_basis import lone_cycles, lone_edges
 from hypersynth.solvers._run import Run
@@ -40,6 +42,12 @@ _RECIPES = (
 _MOST_DOUBLINGS = 3  # of the number of members in a round
 _MOST_EQUATIONS = 20_000  # of XORSAT: beyond this, one elimination may take minutes, and annealing goes alone
 _KEPT_REPLICAS = 8  # the lightest of each anneal
+_KEPT_WALKS = 3  # of a round: those with the lightest solutions
+
+# Rough times, for the race. A member's includes its share of local moves and synthesis.
+_SECONDS_PER_MEMBER = 0.003
+_MEMBER_SECONDS_PER_ENTRY = 5e-7
+_ANNEAL_SECONDS_PER_ENTRY = 1e-9  # in each sweep
 
 
 def run_own_members(found: Incumbent, budget: Budget, run: Run, members: list[Member]) -> None:
@@ -61,8 +69,8 @@ class Improver:
         self._found = found
         self._budget = budget
 
-    def add_improved(self, solutions: Batch) -> None:
-        """Adds the solutions to the incumbent, after local moves if there is time."""
+    def add_improved(self, solutions: Batch) -> Batch:
+        """Adds the solutions to the incumbent, after local moves if there is time, and returns them."""
         budget = self._budget
         if budget.is_large and not budget.has_solution:
             self._found.add(solutions)  # so that the moves may be abandoned
@@ -70,6 +78,7 @@ class Improver:
             if budget.allows_linear_step() and not budget.clock.expired():
                 solutions = budget.take_step(partial(self._moves.improve, solutions))
         self._found.add(solutions)
+        return solutions
 
     @cached_property
     def _moves(self) -> "LocalMoves":
@@ -79,10 +88,12 @@ class Improver:
 
 
 class BuiltInEnsemble:
-    """Belief propagation with ordered-statistics decoding, and annealing where there are moves for it.
+    """Belief propagation with ordered statistics, annealing where it has moves, and information-set decoding.
 
     Attributes:
         is_xorsat: Each vertex has a hyperedge that holds it alone, as each equation has its failure.
+        race: Shares time between information-set decoding and the other members.
+        round_seconds: About how long the others have worked since the last walks.
     """
 
     def __init__(self, found: Incumbent, budget: Budget, run: Run) -> None:
@@ -96,6 +107,10 @@ class BuiltInEnsemble:
         self._anneals: Iterator[tuple[int, Array]] = iter(())
         self._lone_edges = lone_edges(found.graph)
         self.is_xorsat = bool((self._lone_edges >= 0).all())
+        self.race = InformationSetRace(found.graph, found.syndrome, None, run, stream=(3,))
+        self._entries = found.graph.incidence.nnz
+        self.round_seconds = 0.0
+        self._round_cost = math.inf  # of their lightest solution
 
     def add_trivial_solutions(self) -> None:
         """Tries a lone hyperedge for each vertex of the syndrome, and then the hyperedges of weight zero."""
@@ -121,9 +136,35 @@ class BuiltInEnsemble:
         anneal = None if self._run.clock.expired() else next(self._anneals, None)
         if anneal is None:
             return False
-        _, replicas = anneal
+        sweeps, replicas = anneal
         self._found.add(sparse.csr_array(replicas[:_KEPT_REPLICAS]))
+        self._note_work(_ANNEAL_SECONDS_PER_ENTRY * sweeps * self._entries, replicas[0])
         return True
+
+    def walk_information_sets(self) -> None:
+        """Gives information-set decoding its share for what the others have done since the last call."""
+        found = self._found
+        if found.proven:
+            return
+        others_seconds = self.round_seconds
+        self.race.judge_round(self._round_cost)
+        self.round_seconds = 0.0
+        self._round_cost = math.inf
+        walks = []
+        for cost, solutions in self.race.walk(others_seconds):
+            if cost < found.cost * (1 - 1e-12):
+                found.add(solutions[:1])
+                found.raise_bound(found.bound)
+            walks.append((cost, solutions))
+            if found.proven:
+                break
+        if walks and not self._run.clock.expired():
+            walks.sort(key=lambda walk: walk[0])
+            found.add(stack([solutions for _, solutions in walks[:_KEPT_WALKS]]))
+
+    def _note_work(self, seconds: float, lightest: Array) -> None:
+        self.round_seconds += seconds
+        self._round_cost = min(self._round_cost, self._found.cost_of(lightest))
 
     def _start_annealing(self) -> None:
         """Annealing needs moves that reach most solutions."""
@@ -150,7 +191,9 @@ class BuiltInEnsemble:
             return False
         if not graph.num_observables:  # there is no other class for a complementary solution to lie in
             answers = [answer[:1] for answer in answers]
-        self._improver.add_improved(stack(answers))
+        solutions = self._improver.add_improved(stack(answers))
+        seconds = len(answers) * (_SECONDS_PER_MEMBER + _MEMBER_SECONDS_PER_ENTRY * self._entries)
+        self._note_work(seconds, solutions[[np.argmin(solutions @ graph.weights)]].toarray()[0])
         return True
 
     def _belief_solutions(self, seed: int, recipe: _BeliefRecipe) -> Batch:

@@ -58,6 +58,12 @@ class Incumbent:
     def cost_of(self, solution: Array) -> float:
         return math.fsum(np.abs(self.graph.weights[solution ^ (self.graph.weights < 0)]).tolist())
 
+    def is_lighter(self, solution: Array) -> bool:
+        """Whether a mask beats the best so far, however little."""
+        weights = self.graph.weights
+        terms = np.r_[weights[solution & ~self.best], -weights[self.best & ~solution]]
+        return self.cost == math.inf or math.fsum(terms.tolist()) < 0
+
     def add(self, solutions: Batch, *, pinned: bool = False) -> None:
         """Synthesises the solutions with each other and with the best so far."""
         count = solutions.shape[0]
@@ -66,10 +72,8 @@ class Incumbent:
         pool = self._synthesis.merge_all(leaves) if len(leaves) > 1 else inputs
         self._pools = [pool]
         # Sums of very unequal weights round, so the inputs are weighed again, exactly.
-        weights = self.graph.weights
         for solution in stack([pool.solutions[:1], solutions]).toarray():
-            terms = np.r_[weights[solution & ~self.best], -weights[self.best & ~solution]]
-            if self.cost == math.inf or math.fsum(terms.tolist()) < 0:
+            if self.is_lighter(solution):
                 self.best = solution
                 self.cost = self.cost_of(solution)
         known = stack([self.runners_up, solutions, pool.solutions])

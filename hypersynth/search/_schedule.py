@@ -1,5 +1,8 @@
-"""When the rounds of `solve` end, and when they turn to branch and bound."""
+"""When the rounds of `solve` end, and when they turn to bounds and proofs."""
 
+import numpy as np
+
+from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.runtime._clock import Clock
 
 NODES = 500  # of one branch and bound, at first
@@ -7,6 +10,9 @@ _PATIENCE = 3  # rounds with no gain, after which the search has stalled
 _LAST_ROUND = 24  # without a time limit
 _MOST_EDGES_TO_BRANCH_AT_END = 80  # without a time limit
 _MOST_EDGES_TO_BRANCH_WHEN_STALLED = 5000  # with one
+_MOST_EDGES_TO_RELAX_AT_END = 2000  # without a time limit: up to about a second
+_MOST_EDGES_TO_ENUMERATE_AT_END = 110  # of those that have a weight
+_ENUMERATION_SECONDS = 0.3
 
 
 class RoundSchedule:
@@ -50,6 +56,17 @@ class RoundSchedule:
         if when_stalled or at_end:
             return NODES * max(self._rounds_without_gain // 4, 1) ** 2
         return 0
+
+    def is_time_to_relax(self, graph: Hypergraph, is_last_round: bool) -> bool:
+        """The linear program runs once: early if there is a time limit, and otherwise at the end."""
+        if self._clock.limited:
+            return self.number == 1
+        return is_last_round and graph.num_edges <= _MOST_EDGES_TO_RELAX_AT_END
+
+    def enumeration_seconds(self, graph: Hypergraph, is_last_round: bool) -> float:
+        """What the enumeration gets beyond its share. It comes before branching, which is often slower."""
+        at_end = is_last_round and np.count_nonzero(graph.weights) <= _MOST_EDGES_TO_ENUMERATE_AT_END
+        return _ENUMERATION_SECONDS if at_end or self._is_time_to_branch() else 0.0
 
     def _is_time_to_branch(self) -> bool:
         """After 4, 8, 16, ... rounds with no gain, if there is a time limit to use up."""

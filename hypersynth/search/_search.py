@@ -2,9 +2,9 @@
 
 from hypersynth.core._members import Member
 from hypersynth.search import _exact
+from hypersynth.search._bounds import CosetEnumeration, covering_bound, relax
 from hypersynth.search._budget import Budget
 from hypersynth.search._contraction import contract
-from hypersynth.search._covering import covering_bound
 from hypersynth.search._ensemble import BuiltInEnsemble, Improver, run_own_members
 from hypersynth.search._incumbent import Incumbent
 from hypersynth.search._schedule import NODES, RoundSchedule
@@ -23,6 +23,7 @@ def _search_in_rounds(found: Incumbent, budget: Budget, run: Run) -> None:
     """A round runs fresh members, solves the part on which the best solutions disagree, and may branch.
 
     The bound is offered again after each step, since whether it is a proof depends on the best cost.
+    Branching is slow on a dense problem, so there it waits until information-set decoding has settled.
     """
     ensemble = BuiltInEnsemble(found, budget, run)
     ensemble.add_trivial_solutions()
@@ -31,8 +32,15 @@ def _search_in_rounds(found: Incumbent, budget: Budget, run: Run) -> None:
     schedule = RoundSchedule(run.clock, found.cost)
     ensemble.start()
     found.raise_bound(bound)
+    race = ensemble.race
+    enumeration = CosetEnumeration(found, race, run.clock)
 
     while not found.proven:
+        enumeration.keep_up(ensemble.round_seconds)
+        ensemble.walk_information_sets()
+        found.raise_bound(bound)
+        if found.proven:
+            return
         propagated = ensemble.propagate_beliefs(schedule.number)
         annealed = ensemble.anneal()
         found.raise_bound(bound)
@@ -40,12 +48,17 @@ def _search_in_rounds(found: Incumbent, budget: Budget, run: Run) -> None:
             _exact.solve_if_narrow(found, run.clock)
         schedule.note_gain(found.cost)
 
-        contract(found, budget, run.rng(0, schedule.number), schedule.contraction_nodes())
+        may_branch = race.is_settled or not race.is_dense
+        nodes = schedule.contraction_nodes() if may_branch else 0
+        contract(found, budget, run.rng(0, schedule.number), nodes)
         found.raise_bound(bound)
 
         is_last = schedule.is_last_round(found.cost, annealed)
+        if schedule.is_time_to_relax(found.graph, is_last) and not race.is_dense and not found.proven:
+            relax(found, budget)
+        enumeration.finish(schedule.enumeration_seconds(found.graph, is_last))
         nodes = schedule.branching_nodes(found.graph.num_edges, is_last)
-        if nodes and not found.proven:
+        if nodes and (may_branch or is_last) and not found.proven:
             _exact.branch(found, nodes, run.clock)
         if is_last or schedule.is_out_of_time(propagated or annealed):
             return

@@ -67,3 +67,19 @@ def test_no_time_gives_a_logical_and_no_proof():
     result = minimum_distance(g, time_limit=0)
     assert not g.syndrome(result.edges) and g.class_of(result.edges)
     assert result.lower_bound < 18 <= result.weight and not result.optimal
+
+
+@pytest.mark.parametrize("with_observables", [False, True])
+def test_a_dense_code_matches_a_list_of_its_words(with_observables):
+    rng = np.random.default_rng(0)
+    parities = rng.integers(2, size=(14, 60))
+    messages = np.arange(1, 2**14)[:, None] >> np.arange(14) & 1
+    words = np.c_[messages, messages @ parities % 2]
+    weights = rng.integers(1, 9, 74)
+    observables = rng.integers(2, size=(int(with_observables), 74))
+    if with_observables:
+        words = words[words @ observables[0] % 2 == 1]
+    checks = np.c_[parities.T, np.eye(60, dtype=int)]
+    result = minimum_distance(Hypergraph.from_matrix(checks, weights=weights, observables=observables))
+    assert result.optimal and result.weight == (words @ weights).min()
+    assert (words == np.isin(np.arange(74), result.edges)).all(axis=1).any()

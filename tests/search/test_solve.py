@@ -138,3 +138,13 @@ def test_a_limit_too_short_for_elimination_still_recovers_a_light_error(monkeypa
 def test_a_long_hypergraph_in_order_is_not_taken_for_a_slow_one():
     g = Hypergraph.from_edges([(v, v + 1, v + 50) for v in range(50_000)], vertices=range(50_050))
     assert _budget.elimination_seconds(g) < 0.01
+
+
+def test_finds_a_planted_solution_of_a_dense_problem_whatever_workers_is():
+    rng = np.random.default_rng(0)
+    signs = rng.choice([1, 1, 1, -1], 150)
+    graph = Hypergraph.from_matrix(rng.integers(2, size=(75, 150)), weights=signs * rng.uniform(1, 2, 150))
+    solution = np.flatnonzero((signs < 0) ^ (rng.permutation(150) < 11))
+    alone, together = (solve(graph, graph.syndrome(solution), workers=workers) for workers in (1, 3))
+    assert alone.edges.tolist() == together.edges.tolist() == solution.tolist()
+    assert alone.lower_bound == together.lower_bound

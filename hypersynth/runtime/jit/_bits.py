@@ -27,6 +27,16 @@ def flip_bit(words: Words, position: int) -> None:
 
 
 @intrinsic
+def count_bits(_: Any, word: Any) -> Any:
+    """The number of set bits of a 64-bit integer."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
 def _xor_block(_: Any, target: Any, source: Any) -> Any:
     """`target ^= source` as one vector, for buffers of `_BLOCK_WORDS`."""
 

@@ -5,12 +5,21 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
-from hypersynth.core._batch import Array, Batch, from_rows, lightest_of_groups, product, rows, xor_rows
+from hypersynth.core._batch import (
+    Array,
+    Batch,
+    from_rows,
+    lightest_of_groups,
+    product,
+    random_words,
+    rows,
+    xor_rows,
+)
 from hypersynth.core._batch_synthesis import weigh_pieces
 from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._decomposition import Method, split_components
@@ -19,6 +28,7 @@ from hypersynth.core._result import NearSolutions, Result, make_result
 from hypersynth.runtime._abandon import abandonable
 from hypersynth.runtime._clock import OutOfTime
 from hypersynth.search._classes import with_parities
+from hypersynth.search._race import InformationSetRace
 from hypersynth.search._solve import solve
 from hypersynth.search.distance._halves import View, halves
 from hypersynth.search.distance._shortest_cycles import shortest_logicals
@@ -26,6 +36,10 @@ from hypersynth.solvers._run import Run
 
 _GUESSES = 4  # in each round, beside one turn of the proof
 _PATIENCE = 100  # without a time limit: rounds in which neither the weight nor the bound moved
+_DENSE_ROUND = 20
+_ROUND_SECONDS = 0.05  # roughly, for the guesses and the proof
+_OPENING_SECONDS = 0.01  # on a dense problem, walks are given this much of it in advance
+_EXHAUSTIVE_TURNS = 20  # take as long as one turn of the clusters
 _KEPT = 64
 _EDGES_PER_TURN = (
     20_000  # guesses on a larger problem take longer, so the proof gets more turns in each round
@@ -99,7 +113,12 @@ class _LightestLogicals:
 def _close_in(found: _LightestLogicals, run: Run) -> None:
     """Takes turns between the halves whose bounds are still below the best weight."""
     views = halves(found.graph)
-    proofs, bounds = [_prove(half, found, run) for half in views], [0.0] * len(views)
+    races = [_race(half[-1].graph, run, at) for at, half in enumerate(views)]
+    proofs = [_prove(half, race, found, run) for half, race in zip(views, races, strict=True)]
+    bounds = [0.0] * len(views)
+    for half, race in zip(views, races, strict=True):
+        if race.is_dense:
+            _walk(half[-1], race, _OPENING_SECONDS, found)
     stale = 0
     for number in count():
         before = found.weight(), list(bounds)
@@ -108,15 +127,52 @@ def _close_in(found: _LightestLogicals, run: Run) -> None:
                 bounds[at] = max(bounds[at], next(proof, math.inf))
                 found.bound = min(bounds)
             if bounds[at] < found.weight():
-                _guess(views[at][-1], found, run, (number, at))
-        stale = stale + 1 if before == (found.weight(), bounds) else 0
+                guessed = _guess(views[at][-1], found, run, (number, at))
+                _walk(views[at][-1], races[at], _ROUND_SECONDS, found)
+                races[at].judge_round(guessed)
+        # On a dense problem the walks make a round many times as long.
+        rounds = _DENSE_ROUND if any(race.is_dense and not race.is_settled for race in races) else 1
+        stale = stale + rounds if before == (found.weight(), bounds) else 0
         tired = found.known and stale >= _PATIENCE and not run.clock.limited
         if tired or min(bounds, default=math.inf) >= found.weight():
             return
 
 
-def _prove(views: list[View], found: _LightestLogicals, run: Run) -> Iterator[float]:
-    """Rising bounds on the logicals of one half. It ends when none is lighter than the best so far."""
+def _race(graph: Hypergraph, run: Run, half: int) -> InformationSetRace:
+    """Without observables each hyperedge has a mark of its own, so that only the empty set is left out."""
+    marks = class_keys(graph) if graph.num_observables else random_words(graph.num_edges, 8)
+    return InformationSetRace(graph, np.zeros(graph.num_vertices, bool), marks, run, stream=(half,))
+
+
+def _prove(
+    views: list[View], race: InformationSetRace, found: _LightestLogicals, run: Run
+) -> Iterator[float]:
+    """Rising bounds on the logicals of one half. It ends when none is lighter than the best so far.
+
+    Clusters grow quickly in a dense problem, so there they take turns with information sets.
+    """
+    by_clusters = _prove_by_clusters(views, found, run)
+    if not race.is_dense:
+        return by_clusters
+    return chain.from_iterable(zip(_prove_by_sets(views[-1], race, found, run), by_clusters, strict=False))
+
+
+def _prove_by_sets(
+    view: View, race: InformationSetRace, found: _LightestLogicals, run: Run
+) -> Iterator[float]:
+    turns = 0
+    for bound, edges in race.exhaust(found.weight):
+        if edges is None:
+            turns += 1
+        elif view.graph.weight(edges) < found.weight():
+            found.add(view.edges[edges])
+        if turns == _EXHAUSTIVE_TURNS or (found.known and run.clock.expired()):
+            turns = 0
+            yield bound
+    yield math.inf
+
+
+def _prove_by_clusters(views: list[View], found: _LightestLogicals, run: Run) -> Iterator[float]:
     for view in views:
         graph, least = view.graph, math.inf
         is_graph = graph.num_observables and np.diff(graph.incidence.indptr).max(initial=0) <= 2
@@ -150,14 +206,25 @@ def _prove(views: list[View], found: _LightestLogicals, run: Run) -> Iterator[fl
         yield bound
 
 
-def _guess(view: View, found: _LightestLogicals, run: Run, stream: tuple[int, int]) -> None:
+def _guess(view: View, found: _LightestLogicals, run: Run, stream: tuple[int, int]) -> float:
+    """Returns the weight of the lightest guess."""
     run.clock.load(_load_kernels)
     from hypersynth.search.distance._guesses import guess_logical
 
     guesses = (partial(guess_logical, view.graph, run.rng(*stream, number)) for number in range(_GUESSES))
+    least = math.inf
     for edges in run.results(partial(_eliminating, guess, view.graph, found, run) for guess in guesses):
         if edges is not None:
+            least = min(least, view.graph.weight(edges))
             found.add(view.edges[edges])
+    return least
+
+
+def _walk(view: View, race: InformationSetRace, others_seconds: float, found: _LightestLogicals) -> None:
+    """Gives information-set decoding its share for so much work by the others."""
+    for weight, logicals in race.walk(others_seconds):
+        if weight < found.weight():
+            found.add(view.edges[rows(logicals)[0]])
 
 
 def _eliminating(job: Callable[[], Any], graph: Hypergraph, found: _LightestLogicals, run: Run) -> Any:

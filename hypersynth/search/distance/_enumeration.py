@@ -16,6 +16,7 @@ from hypersynth.runtime.jit._kernel import inline_kernel, kernel
 from hypersynth.solvers._precision import common_unit
 
 _WORK = 4_000_000  # hyperedges looked at in one turn: some 50 ms
+_VERTICES_PER_STEP = 12  # a hyperedge counts once more for each so many
 _ROUNDING = 1e-12  # of the estimate of what is still to pay, so that rounding never cuts a branch
 
 
@@ -141,6 +142,7 @@ def _grow(
             sign = -1 if place[edge_vertex[k]] < num_odd else 1
             to_pay += sign * share[edge_vertex[k]]
             left += sign
+        work += (edge_start[edge + 1] - edge_start[edge]) // _VERTICES_PER_STEP
         if weight + max(to_pay, 0.0) * (1 - _ROUNDING) > ceiling:
             continue
         chosen[depth] = edge
