@@ -180,7 +180,7 @@ def _solve_as_hypergraph(
     found = solver(graph, system.wanted, initial_solutions=[np.flatnonzero(start) for start in starts])
     best = np.isin(np.arange(len(costs)), found.edges)
     gap = gap_of(found, weights, best[size:] ^ (weights.floats < 0))
-    bound = weights.shifted(weights.total(best[size:]), -gap)
+    bound = max(weights.shifted(weights.total(best[size:]), -gap), weights.total(weights.floats < 0))
     # A start may win by digits that floats lack.
     best = min([best, *starts], key=lambda mask: weights.total(mask[size:]))
     find_cycles = partial(_with_single_flips, found, system.matrix, len(weights.floats))

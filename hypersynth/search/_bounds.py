@@ -8,7 +8,6 @@ import numpy as np
 from hypersynth.core._batch import Array, from_rows, row_of_entries
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.runtime._clock import Clock
-from hypersynth.search._budget import Budget
 from hypersynth.search._incumbent import Incumbent
 from hypersynth.search._loading import load_linear_programs
 from hypersynth.search._race import InformationSetRace
@@ -18,12 +17,16 @@ _ROUNDS = 8  # of the covering bound
 
 _RELAXATION_SHARE = 0.15  # of the time that is left
 _MOST_PROGRAMS = 40
-_MOST_ENTRIES_TO_RELAX = 300_000
+_HOPE = 1.0  # without a time limit, it stops at a gap of so many times what the last two programs gained
+_MOST_ENTRIES_TO_RELAX = 10_000  # without a time limit
+_RELAXATION_SECONDS_PER_ENTRY = 5e-6  # of the first program or two
 _SHADE = 1e-6  # of each weight: well above the tolerance of HiGHS
 
-_MOST_EDGES_TO_EXHAUST = 1024
+_MOST_BITS_TO_EXHAUST = 1_500_000  # of the matrix
 _EXHAUSTION_SHARE = 0.05  # of the members' time, while a proof is far off
-_NEAR_PROOF = 0.6  # of the best cost. Each further step of the bound takes several times as long.
+_DENSE_EXHAUSTION_SHARE = 0.4  # where walks take many times that
+_NEAR_PROOF = 0.75  # of the best cost. Each further step of the bound takes several times as long.
+_STAGES = ((0.01, 0.0), (0.14, 0.6), (0.85, _NEAR_PROOF))  # a share of the time, and the bound that earns it
 
 
 def covering_bound(graph: Hypergraph, syndrome: Array) -> float:
@@ -46,18 +49,21 @@ def covering_bound(graph: Hypergraph, syndrome: Array) -> float:
     return float(total)
 
 
-def relax(found: Incumbent, budget: Budget) -> None:
+def relax(found: Incumbent, clock: Clock) -> None:
     """Raises the bound by the linear program, and takes its solution if that is whole."""
     incidence = found.graph.incidence
-    # Where each vertex has two hyperedges that cost nothing, half of each satisfies every facet.
-    is_void = (incidence @ (found.graph.weights == 0).astype(int) >= 2).all()
-    if is_void or incidence.nnz > _MOST_ENTRIES_TO_RELAX or budget.clock.expired():
+    if not clock.allows(_RELAXATION_SECONDS_PER_ENTRY * incidence.nnz / _RELAXATION_SHARE):
         return
-    budget.clock.load(load_linear_programs)
+    if not clock.limited and incidence.nnz > _MOST_ENTRIES_TO_RELAX:
+        return
+    # Where each vertex has two hyperedges that cost nothing, half of each satisfies every facet.
+    if (incidence @ (found.graph.weights == 0).astype(int) >= 2).all():
+        return
+    clock.load(load_linear_programs)
     negative = found.graph.weights < 0
     relaxation = ParityRelaxation(incidence, found.syndrome ^ (incidence @ negative % 2 == 1))
-    clock = budget.clock.share(_RELAXATION_SHARE)
-    while not found.proven and _relax_around_best(found, relaxation, clock):
+    share = clock.share(_RELAXATION_SHARE)
+    while not found.proven and _relax_around_best(found, relaxation, share):
         pass
 
 
@@ -74,6 +80,7 @@ def _relax_around_best(found: Incumbent, relaxation: ParityRelaxation, clock: Cl
     shaded = sizes * np.where(paid, 1 + _SHADE, 1 - _SHADE)
     shaded_cost = math.fsum(shaded[paid].tolist()) * (1 + 2.0**-50)
     least_gain = np.abs(shaded - sizes)[sizes > 0].min()
+    gaps = [math.inf, math.inf]
     for bound, point in islice(relaxation.tighten(shaded, clock), _MOST_PROGRAMS):
         gap = shaded_cost - bound
         if gap <= least_gain:
@@ -86,6 +93,9 @@ def _relax_around_best(found: Incumbent, relaxation: ParityRelaxation, clock: Cl
         if np.array_equal(graph.incidence @ rounded % 2, found.syndrome) and found.is_lighter(rounded):
             found.add(from_rows([np.flatnonzero(rounded)], graph.num_edges))
             return True
+        if not clock.limited and gap > _HOPE * (gaps[-2] - gap):
+            break
+        gaps.append(gap)
     return False
 
 
@@ -96,24 +106,26 @@ class CosetEnumeration:
         self._found = found
         self._race = race
         self._clock = clock
-        self._is_small = race.fits and np.count_nonzero(found.graph.weights) <= _MOST_EDGES_TO_EXHAUST
+        self._is_small = found.graph.num_vertices * found.graph.num_edges <= _MOST_BITS_TO_EXHAUST
         self._turns = race.exhaust(lambda: found.cost)
         self._credit = 0.0
         self._bound = 0.0
 
     def keep_up(self, members_seconds: float) -> None:
         """Takes a share of the time of belief propagation and annealing: as much, if they add little."""
-        they_add_little = self._race.is_dense or (self._race.is_settled and self._is_near_proof())
-        self._spend(members_seconds if they_add_little else _EXHAUSTION_SHARE * members_seconds)
+        is_near_proof = self._bound >= _NEAR_PROOF * self._found.cost
+        if self._race.is_settled and (self._race.is_dense or is_near_proof):
+            self._spend(members_seconds)
+        else:
+            self._spend(
+                (_DENSE_EXHAUSTION_SHARE if self._race.is_dense else _EXHAUSTION_SHARE) * members_seconds
+            )
 
     def finish(self, seconds: float) -> None:
-        """Tries for a proof, but goes past a tenth of the time only if one is near."""
-        self._spend(0.1 * seconds)
-        if self._is_near_proof():
-            self._spend(0.9 * seconds)
-
-    def _is_near_proof(self) -> bool:
-        return self._bound >= _NEAR_PROOF * self._found.cost
+        """Tries for a proof in ever longer stages, while the bound is near enough to the best cost."""
+        for share, nearness in _STAGES:
+            if self._bound >= nearness * self._found.cost:
+                self._spend(share * seconds)
 
     def _spend(self, seconds: float) -> None:
         from hypersynth.solvers.isd._exhaustive import TURN_SECONDS

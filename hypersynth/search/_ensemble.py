@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hypersynth.core._batch import Array, Batch, from_rows, stack
+from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._members import Member, run_member
 from hypersynth.runtime._clock import OutOfTime
 from hypersynth.search._budget import Budget
@@ -108,7 +109,9 @@ class BuiltInEnsemble:
         self._lone_edges = lone_edges(found.graph)
         self.is_xorsat = bool((self._lone_edges >= 0).all())
         self.race = InformationSetRace(found.graph, found.syndrome, None, run, stream=(3,))
+        self._doublings = 0
         self._entries = found.graph.incidence.nnz
+        self._member_seconds = _SECONDS_PER_MEMBER + _MEMBER_SECONDS_PER_ENTRY * self._entries
         self.round_seconds = 0.0
         self._round_cost = math.inf  # of their lightest solution
 
@@ -121,15 +124,24 @@ class BuiltInEnsemble:
 
     def start(self) -> None:
         """Runs one member alone, so that Ctrl-C soon has something to return. Anneals start from the best."""
-        if not self._found.proven:
+        if self._found.proven:
+            return
+        if self.race.is_dense:
+            self._start_from_basis()
+        else:
             self._run_belief_members(stream=0, count=1)
         if not self._found.proven and self._budget.allows_linear_step():
             self._start_annealing()
 
     def propagate_beliefs(self, round_number: int) -> bool:
-        """Runs fresh members, and says whether any ran. With a time limit, later rounds have more."""
-        doublings = min(round_number, _MOST_DOUBLINGS) if self._run.clock.limited else 0
-        return self._run_belief_members(stream=round_number + 1, count=len(_RECIPES) << doublings)
+        """Runs fresh members, and says whether any ran.
+
+        With a time limit each round has twice as many as the last, or half as many if annealing beat them.
+        """
+        count = len(_RECIPES) << self._doublings
+        if self._run.clock.limited:
+            self._doublings = min(self._doublings + 1, _MOST_DOUBLINGS)
+        return self._run_belief_members(stream=round_number + 1, count=count)
 
     def anneal(self) -> bool:
         """Runs the next anneal, and says whether there was one."""
@@ -138,6 +150,8 @@ class BuiltInEnsemble:
             return False
         sweeps, replicas = anneal
         self._found.add(sparse.csr_array(replicas[:_KEPT_REPLICAS]))
+        if self._found.cost_of(replicas[0]) < self._round_cost:
+            self._doublings = max(self._doublings - 2, 0)
         self._note_work(_ANNEAL_SECONDS_PER_ENTRY * sweeps * self._entries, replicas[0])
         return True
 
@@ -147,7 +161,8 @@ class BuiltInEnsemble:
         if found.proven:
             return
         others_seconds = self.round_seconds
-        self.race.judge_round(self._round_cost)
+        others_cost = self._round_cost
+        self.race.judge_round(others_cost)
         self.round_seconds = 0.0
         self._round_cost = math.inf
         walks = []
@@ -155,7 +170,8 @@ class BuiltInEnsemble:
             if cost < found.cost * (1 - 1e-12):
                 found.add(solutions[:1])
                 found.raise_bound(found.bound)
-            walks.append((cost, solutions))
+            if cost < others_cost * (1 - 1e-12):
+                walks.append((cost, solutions))
             if found.proven:
                 break
         if walks and not self._run.clock.expired():
@@ -165,6 +181,16 @@ class BuiltInEnsemble:
     def _note_work(self, seconds: float, lightest: Array) -> None:
         self.round_seconds += seconds
         self._round_cost = min(self._round_cost, self._found.cost_of(lightest))
+
+    def _start_from_basis(self) -> None:
+        """On a dense problem this is quicker than belief propagation, whose time goes to the first walks."""
+        self.round_seconds += self._member_seconds
+        if self._budget.has_solution:
+            return
+        try:
+            self._found.add(self.race.first_solution())
+        except InfeasibleError:
+            raise_infeasible(self._found.graph, self._found.syndrome, self._budget)
 
     def _start_annealing(self) -> None:
         """Annealing needs moves that reach most solutions."""
@@ -192,7 +218,7 @@ class BuiltInEnsemble:
         if not graph.num_observables:  # there is no other class for a complementary solution to lie in
             answers = [answer[:1] for answer in answers]
         solutions = self._improver.add_improved(stack(answers))
-        seconds = len(answers) * (_SECONDS_PER_MEMBER + _MEMBER_SECONDS_PER_ENTRY * self._entries)
+        seconds = len(answers) * self._member_seconds
         self._note_work(seconds, solutions[[np.argmin(solutions @ graph.weights)]].toarray()[0])
         return True
 

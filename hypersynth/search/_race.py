@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from hypersynth.solvers.isd._systematic import SystematicForm
 
 _DENSE_DEGREE = 8  # of both hyperedges and vertices. From here on, belief propagation learns little.
+_DENSE_FRACTION = 0.04  # of the vertices, in a hyperedge
 # The least, the first and the greatest time for walks, as a multiple of the other members' time.
 _DENSE_SHARES = (1.0, 24.0, 24.0)
+_DENSE_SHARES_WITHOUT_LIMIT = (1.0, 6.0, 6.0)  # so that the search ends within seconds
 _SPARSE_SHARES = (1 / 64, 1 / 8, 2.0)
 _MOST_BITS = 50_000_000  # of the matrix, which is first held as bytes
 _SHORTEST_WALK, _LONGEST_WALK = 0.002, 0.064  # seconds
@@ -35,7 +37,9 @@ def is_dense(graph: Hypergraph) -> bool:
     incidence = graph.incidence
     sizes = np.diff(incidence.indptr).astype(float)
     degrees = np.bincount(incidence.indices).astype(float)
-    return bool(min(sizes @ sizes, degrees @ degrees) > _DENSE_DEGREE * incidence.nnz)
+    dense_size = max(_DENSE_DEGREE, _DENSE_FRACTION * graph.num_vertices)
+    has_large_edges = sizes @ sizes > dense_size * incidence.nnz
+    return bool(has_large_edges and degrees @ degrees > _DENSE_DEGREE * incidence.nnz)
 
 
 class InformationSetRace:
@@ -58,8 +62,11 @@ class InformationSetRace:
         self._marks = marks
         self._run = run
         self._stream = stream
-        self._least_share, self._share, self._most_share = _DENSE_SHARES if self.is_dense else _SPARSE_SHARES
+        dense_shares = _DENSE_SHARES if run.clock.limited else _DENSE_SHARES_WITHOUT_LIMIT
+        shares = dense_shares if self.is_dense else _SPARSE_SHARES
+        self._least_share, self._share, self._most_share = shares
         elimination_seconds = bits * (1e-8 + 4e-12 * min(graph.num_vertices, graph.num_edges))
+        self._setup_seconds = elimination_seconds  # that are still to be spent, and cannot all be cut short
         self._credit = -elimination_seconds
         # A walk must be long enough to get away from its first basis.
         self._walk_seconds = max(_SHORTEST_WALK, elimination_seconds)
@@ -73,9 +80,20 @@ class InformationSetRace:
         """Whether the walks keep coming back to one solution."""
         return self._repeats >= _REPEATS
 
+    def first_solution(self) -> Batch:
+        """That within the lightest basis. InfeasibleError if there is none."""
+        from hypersynth.solvers.isd._systematic import edges_of
+
+        self._run.clock.load(load_information_sets)
+        solution = self._graph.weights < 0
+        solution[edges_of(self._form, np.zeros(0, int))] ^= True
+        self._credit += self._setup_seconds
+        self._setup_seconds = 0.0
+        return sparse.csr_array(solution[None])
+
     def judge_round(self, others_cost: float) -> None:
         """Compares the lightest solutions that each side found by itself since the last call."""
-        if math.isfinite(self._round_cost) and not math.isclose(self._round_cost, others_cost):
+        if math.isfinite(self._round_cost + others_cost) and not math.isclose(self._round_cost, others_cost):
             factor = 2.0 if self._round_cost < others_cost else 0.5
             self._share = min(max(self._share * factor, self._least_share), self._most_share)
         self._round_cost = math.inf
@@ -87,10 +105,11 @@ class InformationSetRace:
         was_settled = self.is_settled
         self._credit += others_seconds * (self._least_share if was_settled else self._share)
         lengths = self._affordable_walks()
-        if not lengths or self._run.clock.expired():
-            return
-        self._run.clock.load(load_information_sets)
         clock = self._run.clock
+        if not lengths or not clock.allows(self._setup_seconds):
+            return
+        self._setup_seconds = 0.0
+        clock.load(load_information_sets)
         jobs = (
             partial(self._decoder.walk, seconds, self._run.rng(*self._stream, number), clock)
             for number, seconds in enumerate(lengths, self._walks)

@@ -10,9 +10,9 @@ _PATIENCE = 3  # rounds with no gain, after which the search has stalled
 _LAST_ROUND = 24  # without a time limit
 _MOST_EDGES_TO_BRANCH_AT_END = 80  # without a time limit
 _MOST_EDGES_TO_BRANCH_WHEN_STALLED = 5000  # with one
-_MOST_EDGES_TO_RELAX_AT_END = 2000  # without a time limit: up to about a second
 _MOST_EDGES_TO_ENUMERATE_AT_END = 110  # of those that have a weight
-_ENUMERATION_SECONDS = 0.3
+_ENUMERATION_SECONDS_AT_END = 0.5
+_ENUMERATION_SECONDS_WHEN_STALLED = 2.0
 
 
 class RoundSchedule:
@@ -57,16 +57,13 @@ class RoundSchedule:
             return NODES * max(self._rounds_without_gain // 4, 1) ** 2
         return 0
 
-    def is_time_to_relax(self, graph: Hypergraph, is_last_round: bool) -> bool:
-        """The linear program runs once: early if there is a time limit, and otherwise at the end."""
-        if self._clock.limited:
-            return self.number == 1
-        return is_last_round and graph.num_edges <= _MOST_EDGES_TO_RELAX_AT_END
+    def enumeration_seconds(self) -> float:
+        """The most that the enumeration gets beyond its share, ahead of each turn of branching."""
+        return _ENUMERATION_SECONDS_WHEN_STALLED if self._is_time_to_branch() else 0.0
 
-    def enumeration_seconds(self, graph: Hypergraph, is_last_round: bool) -> float:
-        """What the enumeration gets beyond its share. It comes before branching, which is often slower."""
-        at_end = is_last_round and np.count_nonzero(graph.weights) <= _MOST_EDGES_TO_ENUMERATE_AT_END
-        return _ENUMERATION_SECONDS if at_end or self._is_time_to_branch() else 0.0
+    def final_enumeration_seconds(self, graph: Hypergraph) -> float:
+        is_small = np.count_nonzero(graph.weights) <= _MOST_EDGES_TO_ENUMERATE_AT_END
+        return _ENUMERATION_SECONDS_AT_END if is_small else 0.0
 
     def _is_time_to_branch(self) -> bool:
         """After 4, 8, 16, ... rounds with no gain, if there is a time limit to use up."""

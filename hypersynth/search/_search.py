@@ -34,6 +34,8 @@ def _search_in_rounds(found: Incumbent, budget: Budget, run: Run) -> None:
     found.raise_bound(bound)
     race = ensemble.race
     enumeration = CosetEnumeration(found, race, run.clock)
+    if race.is_dense and not found.proven:  # or the walks would keep a quick proof waiting
+        _exact.solve_if_narrow(found, run.clock)
 
     while not found.proven:
         enumeration.keep_up(ensemble.round_seconds)
@@ -44,9 +46,10 @@ def _search_in_rounds(found: Incumbent, budget: Budget, run: Run) -> None:
         propagated = ensemble.propagate_beliefs(schedule.number)
         annealed = ensemble.anneal()
         found.raise_bound(bound)
-        if schedule.number == 0 and not found.proven:
-            _exact.solve_if_narrow(found, run.clock)
+        if schedule.number == 0 and not race.is_dense:
+            _try_sparse_proofs(found, budget)
         schedule.note_gain(found.cost)
+        enumeration.finish(schedule.enumeration_seconds())
 
         may_branch = race.is_settled or not race.is_dense
         nodes = schedule.contraction_nodes() if may_branch else 0
@@ -54,9 +57,8 @@ def _search_in_rounds(found: Incumbent, budget: Budget, run: Run) -> None:
         found.raise_bound(bound)
 
         is_last = schedule.is_last_round(found.cost, annealed)
-        if schedule.is_time_to_relax(found.graph, is_last) and not race.is_dense and not found.proven:
-            relax(found, budget)
-        enumeration.finish(schedule.enumeration_seconds(found.graph, is_last))
+        if is_last:
+            enumeration.finish(schedule.final_enumeration_seconds(found.graph))
         nodes = schedule.branching_nodes(found.graph.num_edges, is_last)
         if nodes and (may_branch or is_last) and not found.proven:
             _exact.branch(found, nodes, run.clock)
@@ -64,6 +66,14 @@ def _search_in_rounds(found: Incumbent, budget: Budget, run: Run) -> None:
             return
         found.raise_bound(bound)
         schedule.next_round(found.cost)
+
+
+def _try_sparse_proofs(found: Incumbent, budget: Budget) -> None:
+    """Each runs once, and early, since a proof saves the later rounds."""
+    if not found.proven:
+        _exact.solve_if_narrow(found, budget.clock)
+    if not found.proven:
+        relax(found, budget.clock)
 
 
 def search_with_members(found: Incumbent, budget: Budget, run: Run, members: list[Member]) -> None:

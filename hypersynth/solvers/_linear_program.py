@@ -14,6 +14,7 @@ from hypersynth.core._batch import Array, lightest_of_groups, row_of_entries
 from hypersynth.runtime._clock import Clock
 
 _LEAST_VIOLATION = 1e-5
+_MOST_SECONDS = 5.0  # of one program, during which Ctrl-C must wait
 _WIDEST_RANGE = 1e6  # of the weights that HiGHS sees, above their median
 
 
@@ -38,7 +39,8 @@ class ParityRelaxation:
         scale = float(np.median(weights[weights > 0]))
         costs = np.minimum(weights, _WIDEST_RANGE * scale) / scale
         while not clock.expired():
-            options = {"presolve": False, "time_limit": clock.remaining()}
+            seconds = min(clock.remaining(), _MOST_SECONDS) if clock.limited else math.inf
+            options = {"presolve": False, "time_limit": seconds}
             answer = linprog(costs, -self._facets, -self._limits, bounds=(0, 1), options=options)
             if answer.status != 0:
                 return

@@ -1,34 +1,26 @@
-"""Removes the hard equations of a system A x = b (mod 2), by writing their solutions as x0 + N y."""
+"""Removes the hard equations of a system A x = b (mod 2), by solving each for one of its variables."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from typing import NoReturn
 
 import numpy as np
 from scipy import sparse
 
-from hypersynth.core._batch import (
-    Array,
-    Batch,
-    from_ragged,
-    lightest_of_groups,
-    product,
-    row_of_entries,
-    stack,
-)
+from hypersynth.core._batch import Array, Batch, from_pairs, product, rows
 from hypersynth.core._checks import InfeasibleError, some
-from hypersynth.core._hypergraph import Hypergraph
-from hypersynth.solvers._cycle_basis import any_solution, circuits
 
-# Beyond these the elimination takes seconds, or its result would no longer be sparse.
-_MOST_BOUND_VARIABLES = 10_000
-_MOST_FILL = 3  # times the entries of the matrix
-_FEW_ENTRIES = 200_000
+# Beyond these, the system would no longer be sparse, or substitution would take longer than reading it.
+_MOST_TERMS_PER_VARIABLE = 4
+_MOST_STEPS_PER_ENTRY = 20
+_FEW_TERMS = 20_000
+_FEW_STEPS = 500_000
 
 
 @dataclass(frozen=True)
 class Substitution:
-    """An equivalent system. Its soft equations come first, and then any hard ones that were not removed.
+    """An equivalent system. Its soft equations come first, and then any hard ones that were left.
 
     A solution is a mask over the variables and then the equations that fail. Here only soft ones have a bit.
 
@@ -55,63 +47,78 @@ class Substitution:
         return (original ^ self.origin)[self.readouts]
 
 
+class _Expressions:
+    """Each variable as a constant plus a sum of free variables. One that has no entry in `terms` is free."""
+
+    def __init__(self, size: int) -> None:
+        self.constants = np.zeros(size, bool)
+        self.terms: dict[int, set[int]] = {}
+        self.num_terms = 0
+        self.steps = 0
+        self._users: dict[int, set[int]] = {}  # of a free variable: those that have it among their terms
+
+    def impose(self, variables: list[int], parity: bool) -> bool:
+        """Solves an equation for its least used free variable. False if it contradicts the earlier ones."""
+        free: set[int] = set()
+        for variable in variables:
+            terms = self.terms.get(variable, {variable})
+            free ^= terms
+            parity ^= bool(self.constants[variable])
+            self.steps += len(terms)
+        if not free:
+            return not parity
+        pivot = min(free, key=lambda variable: (len(self._users.get(variable, ())), variable))
+        self.terms[pivot] = {pivot}
+        users = self._users.pop(pivot, set()) | {pivot}
+        for user in users:
+            self.num_terms -= len(self.terms[user])
+            self.terms[user] ^= free
+            self.num_terms += len(self.terms[user])
+            self.constants[user] ^= parity
+        for variable in free - {pivot}:
+            self._users.setdefault(variable, set()).symmetric_difference_update(users)
+        self.steps += len(users) * len(free)
+        return True
+
+    def directions(self) -> tuple[Array, Batch]:
+        """The free variables, and for each the variables that it toggles."""
+        size = len(self.constants)
+        solved = np.array(list(self.terms), int)
+        free = np.setdiff1d(np.arange(size), solved, assume_unique=True)
+        terms = np.fromiter(chain.from_iterable(self.terms.values()), int)
+        users = np.repeat(solved, [len(each) for each in self.terms.values()])
+        return free, from_pairs(np.r_[free, terms], np.r_[free, users], (size, size))[free]
+
+
 def substitute(matrix: sparse.csc_array, wanted: Array, is_hard: Array) -> Substitution:
-    """Removes the hard equations unless that would fill the matrix. InfeasibleError names a contradiction."""
+    """Removes hard equations, shortest first, while the system stays sparse. May raise InfeasibleError."""
     equations, size = matrix.shape
+    by_equation = matrix.tocsr().astype(bool)
+    hard = np.flatnonzero(is_hard)
+    hard = hard[np.argsort(np.diff(by_equation.indptr)[hard], kind="stable")]
+    most_terms = _FEW_TERMS + _MOST_TERMS_PER_VARIABLE * size
+    most_steps = _FEW_STEPS + _MOST_STEPS_PER_ENTRY * by_equation[hard].nnz
+    expressions = _Expressions(size)
+    removed = 0
+    for equation, variables in zip(hard, rows(by_equation[hard]), strict=True):
+        if expressions.num_terms > most_terms or expressions.steps > most_steps:
+            break
+        if not expressions.impose(variables.tolist(), bool(wanted[equation])):
+            raise_contradiction(matrix, wanted, is_hard)
+        removed += 1
+
     soft = np.flatnonzero(~is_hard)
-    solved = _solve_hard_equations(matrix, wanted, is_hard) if is_hard.any() else None
-    if solved is None:
-        origin = np.zeros(size, bool)
-        directions = _one_each(np.arange(size), size)
-        order = np.argsort(is_hard, kind="stable")
-        reduced = matrix[order] if is_hard.any() else matrix
-        wanted = wanted[order]
-    else:
-        origin, directions = solved
-        reduced = product(directions, matrix[soft].T.astype(bool)).T.astype(np.uint8)
-        wanted = (wanted ^ (matrix @ origin % 2 == 1))[soft]
-
-    # The variable that closes a circuit is in no other.
-    holders = np.bincount(directions.indices, minlength=size)[directions.indices]
-    readouts = directions.indices[lightest_of_groups(holders, row_of_entries(directions))[0]]
-    effects = sparse.block_diag([directions, _one_each(soft, equations)], format="csr")
+    kept = np.r_[soft, hard[removed:]]
+    free, directions = expressions.directions()
+    failures = sparse.eye_array(equations, dtype=bool, format="csr")[soft]
     return Substitution(
-        matrix=reduced,
-        wanted=wanted,
-        is_all_soft=len(wanted) == len(soft),
-        origin=np.r_[origin, np.zeros(equations, bool)],
-        effects=sparse.csr_array(effects),
-        readouts=np.r_[readouts, size + soft],
+        matrix=product(by_equation[kept], directions.T.tocsr()).astype(np.uint8).tocsc(),
+        wanted=(wanted ^ (matrix @ expressions.constants % 2 == 1))[kept],
+        is_all_soft=removed == len(hard),
+        origin=np.r_[expressions.constants, np.zeros(equations, bool)],
+        effects=sparse.csr_array(sparse.block_diag([directions, failures])),
+        readouts=np.r_[free, size + soft],
     )
-
-
-def _solve_hard_equations(
-    matrix: sparse.csc_array, wanted: Array, is_hard: Array
-) -> tuple[Array, Batch] | None:
-    """One solution, and a basis of the changes that keep it one. None if it is better not to substitute."""
-    size = matrix.shape[1]
-    hard = matrix[np.flatnonzero(is_hard)]
-    is_bound = np.diff(hard.indptr) > 0
-    bound = np.flatnonzero(is_bound)
-    if len(bound) > _MOST_BOUND_VARIABLES:
-        return None
-    graph = Hypergraph.from_matrix(hard[:, bound])
-    values = any_solution(graph, wanted[is_hard])
-    if values is None:
-        raise_contradiction(matrix, wanted, is_hard)
-    origin = np.zeros(size, bool)
-    origin[bound] = values
-
-    cycles = circuits(graph)
-    fill = np.diff(matrix.indptr)[bound][cycles.indices].sum()
-    if fill > max(_MOST_FILL * matrix.nnz, _FEW_ENTRIES):
-        return None
-    changes = from_ragged(cycles.indptr, bound[cycles.indices], size)
-    return origin, stack([_one_each(np.flatnonzero(~is_bound), size), changes])
-
-
-def _one_each(entries: Array, width: int) -> Batch:
-    return from_ragged(np.arange(len(entries) + 1), entries, width)
 
 
 def raise_contradiction(matrix: sparse.csc_array, wanted: Array, is_hard: Array) -> NoReturn:

@@ -47,10 +47,11 @@ def test_nearest_codeword_matches_brute_force():
             check_ranking(result, values, lambda r: r.distance, lambda r: tuple(r.codeword), sum(sizes))
 
 
-@pytest.mark.parametrize("substituting", [True, False])
-def test_hard_equations_match_brute_force(substituting, monkeypatch):
-    if not substituting:
-        monkeypatch.setattr(_substitution, "_MOST_BOUND_VARIABLES", -1)
+@pytest.mark.parametrize("removing_all", [True, False])
+def test_hard_equations_match_brute_force(removing_all, monkeypatch):
+    if not removing_all:
+        monkeypatch.setattr(_substitution, "_FEW_STEPS", 1)
+        monkeypatch.setattr(_substitution, "_MOST_STEPS_PER_ENTRY", 0)
     infeasible = 0
     for seed in range(80):
         rng = np.random.default_rng(seed)

@@ -12,14 +12,13 @@ from hypersynth import Hypergraph
 from hypersynth.core._batch import from_rows
 from hypersynth.generic import nearest_codeword, xorsat
 from hypersynth.search._bounds import CosetEnumeration, relax
-from hypersynth.search._budget import Budget
 from hypersynth.search._incumbent import Incumbent
 from hypersynth.search._race import InformationSetRace
 from hypersynth.solvers._run import Run
 
 
 def by_relaxation(found, run):
-    relax(found, Budget(found.graph, run))
+    relax(found, run.clock)
 
 
 def by_enumeration(found, run):

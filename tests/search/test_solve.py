@@ -140,6 +140,13 @@ def test_a_long_hypergraph_in_order_is_not_taken_for_a_slow_one():
     assert _budget.elimination_seconds(g) < 0.01
 
 
+def test_a_dense_problem_with_no_solution_names_its_vertices():
+    checks = np.random.default_rng(0).integers(2, size=(40, 700))
+    graph = Hypergraph.from_matrix(np.vstack([checks, checks[3] ^ checks[5]]))
+    with pytest.raises(InfeasibleError, match=r"\(40\) of a group of 3"):
+        solve(graph, [40])
+
+
 def test_finds_a_planted_solution_of_a_dense_problem_whatever_workers_is():
     rng = np.random.default_rng(0)
     signs = rng.choice([1, 1, 1, -1], 150)

@@ -36,15 +36,20 @@ from hypersynth.solvers._run import Run
 
 _GUESSES = 4  # in each round, beside one turn of the proof
 _PATIENCE = 100  # without a time limit: rounds in which neither the weight nor the bound moved
-_DENSE_ROUND = 20
+_DENSE_ROUND = 8  # counts as so many, since it takes longer
 _ROUND_SECONDS = 0.05  # roughly, for the guesses and the proof
-_OPENING_SECONDS = 0.01  # on a dense problem, walks are given this much of it in advance
+_ROUND_SECONDS_PER_ENTRY = 5e-7
+_OPENING_SHARE = 0.2  # of a round: on a dense problem, walks get their time for this much in advance
+_NEAR_PROOF = 0.5  # of the best weight. From this bound on, walks leave a sparse problem to its proof.
 _EXHAUSTIVE_TURNS = 20  # take as long as one turn of the clusters
+_SETTLED_TURNS = 200  # once walks find nothing new
 _KEPT = 64
 _EDGES_PER_TURN = (
     20_000  # guesses on a larger problem take longer, so the proof gets more turns in each round
 )
-_QUICK_VERTICES = 3000  # up to here, a guess takes some 0.1 s, and is not worth a process of its own
+# Within both of these, a guess takes some 0.1 s, and is not worth a process of its own.
+_QUICK_VERTICES = 3000
+_QUICK_ENTRIES = 300_000
 
 
 def minimum_distance(
@@ -118,7 +123,7 @@ def _close_in(found: _LightestLogicals, run: Run) -> None:
     bounds = [0.0] * len(views)
     for half, race in zip(views, races, strict=True):
         if race.is_dense:
-            _walk(half[-1], race, _OPENING_SECONDS, found)
+            _walk(half[-1], race, _OPENING_SHARE, found)
     stale = 0
     for number in count():
         before = found.weight(), list(bounds)
@@ -128,10 +133,10 @@ def _close_in(found: _LightestLogicals, run: Run) -> None:
                 found.bound = min(bounds)
             if bounds[at] < found.weight():
                 guessed = _guess(views[at][-1], found, run, (number, at))
-                _walk(views[at][-1], races[at], _ROUND_SECONDS, found)
+                is_near_proof = not races[at].is_dense and bounds[at] >= _NEAR_PROOF * found.weight()
+                _walk(views[at][-1], races[at], 1 / 16 if is_near_proof else 1.0, found)
                 races[at].judge_round(guessed)
-        # On a dense problem the walks make a round many times as long.
-        rounds = _DENSE_ROUND if any(race.is_dense and not race.is_settled for race in races) else 1
+        rounds = _DENSE_ROUND if any(race.is_dense for race in races) else 1
         stale = stale + rounds if before == (found.weight(), bounds) else 0
         tired = found.known and stale >= _PATIENCE and not run.clock.limited
         if tired or min(bounds, default=math.inf) >= found.weight():
@@ -166,7 +171,8 @@ def _prove_by_sets(
             turns += 1
         elif view.graph.weight(edges) < found.weight():
             found.add(view.edges[edges])
-        if turns == _EXHAUSTIVE_TURNS or (found.known and run.clock.expired()):
+        most_turns = _SETTLED_TURNS if race.is_settled else _EXHAUSTIVE_TURNS
+        if turns >= most_turns or (found.known and run.clock.expired()):
             turns = 0
             yield bound
     yield math.inf
@@ -220,8 +226,9 @@ def _guess(view: View, found: _LightestLogicals, run: Run, stream: tuple[int, in
     return least
 
 
-def _walk(view: View, race: InformationSetRace, others_seconds: float, found: _LightestLogicals) -> None:
-    """Gives information-set decoding its share for so much work by the others."""
+def _walk(view: View, race: InformationSetRace, rounds: float, found: _LightestLogicals) -> None:
+    """Gives information-set decoding its share for so many rounds of the others."""
+    others_seconds = rounds * (_ROUND_SECONDS + _ROUND_SECONDS_PER_ENTRY * view.graph.incidence.nnz)
     for weight, logicals in race.walk(others_seconds):
         if weight < found.weight():
             found.add(view.edges[rows(logicals)[0]])
@@ -232,7 +239,8 @@ def _eliminating(job: Callable[[], Any], graph: Hypergraph, found: _LightestLogi
     if not found.known:
         return job()
     run.clock.check()
-    return abandonable(job, run.clock) if graph.num_vertices > _QUICK_VERTICES else job()
+    is_quick = graph.num_vertices <= _QUICK_VERTICES and graph.incidence.nnz <= _QUICK_ENTRIES
+    return job() if is_quick else abandonable(job, run.clock)
 
 
 def _force_each(found: _LightestLogicals, run: Run) -> None:

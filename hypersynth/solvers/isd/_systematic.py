@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hypersynth.core._batch import Array, random_words
+from hypersynth.core._checks import InfeasibleError
 from hypersynth.runtime._clock import Clock
 from hypersynth.runtime.jit._bits import count_bits, set_bits
 from hypersynth.runtime.jit._kernel import inline_kernel, kernel
@@ -46,10 +47,10 @@ class SystematicForm(NamedTuple):
 def systematic_form(
     incidence: sparse.csc_array, weights: Array, syndrome: Array, marks: Array | None, clock: Clock
 ) -> SystematicForm:
-    """The form with the lightest basis, for weights >= 0 and a syndrome that has a solution.
+    """The form with the lightest basis, for weights >= 0 and a syndrome.
 
     With `marks`, a uint64 for each hyperedge, a set counts only if its marks do not cancel. May raise
-    OutOfTime.
+    OutOfTime, or an InfeasibleError that names nothing.
     """
     num_vertices, num_edges = incidence.shape
     order = np.argsort(weights, kind="stable")
@@ -68,6 +69,9 @@ def systematic_form(
     for start in range(0, num_edges, per_call):
         clock.check()
         _eliminate(words, open_rows, pivot_rows, start, min(start + per_call, num_edges))
+
+    if (words[:FINGERPRINT, -1] & open_rows).any():
+        raise InfeasibleError
 
     in_basis = pivot_rows >= 0
     is_paid = weights[order] > 0
