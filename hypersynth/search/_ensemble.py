@@ -167,10 +167,10 @@ class BuiltInEnsemble:
         self._round_cost = math.inf
         walks = []
         for cost, solutions in self.race.walk(others_seconds):
-            if cost < found.cost * (1 - 1e-12):
+            if found.is_lighter(solutions[:1].toarray()[0]):
                 found.add(solutions[:1])
                 found.raise_bound(found.bound)
-            if cost < others_cost * (1 - 1e-12):
+            if cost < others_cost and not math.isclose(cost, others_cost):
                 walks.append((cost, solutions))
             if found.proven:
                 break
