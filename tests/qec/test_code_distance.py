@@ -75,5 +75,5 @@ def test_the_command_tells_the_quantum_distance_from_the_classical(tmp_path, cap
     answer = json.loads(capsys.readouterr().out)
     assert (answer["distance"], answer["optimal"], len(answer["qubits"])) == (3, True, 3)
     main(["distance", files[0]])
-    printed = capsys.readouterr().out
-    assert "distance: 2" in printed and "classical distance" in printed
+    printed = capsys.readouterr()
+    assert "distance: 2" in printed.out and "classical distance" in printed.err

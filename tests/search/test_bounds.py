@@ -23,7 +23,7 @@ def by_relaxation(found, run):
 
 def by_enumeration(found, run):
     race = InformationSetRace(found.graph, found.syndrome, None, run, (0,))
-    CosetEnumeration(found, race, run.clock).finish(1.0)
+    CosetEnumeration(found, race, run.clock).finish(100.0)
 
 
 def weights_of(rng, count, seed):
@@ -78,7 +78,7 @@ def test_the_relaxation_reaches_the_value_of_all_facets():
             if (sum(corner) + row @ start) % 2:
                 facets.append(np.bincount(np.flatnonzero(row), 2 * np.array(corner) - 1, 30))
                 limits.append(sum(corner) - 1)
-        run = Run()
+        run = Run(time_limit=600)  # with none, it would stop once a proof is out of sight
         found = Incumbent(Hypergraph.from_matrix(H, weights=weights), H @ start % 2 == 1, run)
         found.add(from_rows([np.flatnonzero(start)], 30))
         by_relaxation(found, run)

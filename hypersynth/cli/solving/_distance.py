@@ -1,6 +1,7 @@
 """`hypersynth distance`: the lightest logical error of a circuit, a model, a hypergraph or a CSS code."""
 
 import argparse
+import sys
 from typing import Any
 
 from hypersynth.cli import _arguments
@@ -49,10 +50,9 @@ def _of_hypergraph(args: argparse.Namespace, options: dict[str, Any]) -> dict[st
 
     graph = _read(args.file, args)
     found = minimum_distance(graph, **options)
-    fields = _fields(found.weight, found, errors=found.edges.tolist())
     if not graph.num_observables:
-        fields["note"] = "this is the classical distance; for a CSS code, give both files: HX HZ"
-    return fields
+        print("This is the classical distance. For a CSS code, give both files: HX HZ.", file=sys.stderr)
+    return _fields(found.weight, found, errors=found.edges.tolist())
 
 
 def _read(path: str, args: argparse.Namespace) -> Hypergraph:
