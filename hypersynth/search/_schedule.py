@@ -1,5 +1,8 @@
-"""When the rounds of `solve` end, and when they turn to branch and bound."""
+"""When the rounds of `solve` end, and when they turn to bounds and proofs."""
 
+import numpy as np
+
+from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.runtime._clock import Clock
 
 NODES = 500  # of one branch and bound, at first
@@ -7,6 +10,9 @@ _PATIENCE = 3  # rounds with no gain, after which the search has stalled
 _LAST_ROUND = 24  # without a time limit
 _MOST_EDGES_TO_BRANCH_AT_END = 80  # without a time limit
 _MOST_EDGES_TO_BRANCH_WHEN_STALLED = 5000  # with one
+_MOST_EDGES_TO_ENUMERATE_AT_END = 110  # of those that have a weight
+_ENUMERATION_SECONDS_AT_END = 0.5
+_ENUMERATION_SECONDS_WHEN_STALLED = 2.0
 
 
 class RoundSchedule:
@@ -50,6 +56,14 @@ class RoundSchedule:
         if when_stalled or at_end:
             return NODES * max(self._rounds_without_gain // 4, 1) ** 2
         return 0
+
+    def enumeration_seconds(self) -> float:
+        """The most that the enumeration gets beyond its share, ahead of each turn of branching."""
+        return _ENUMERATION_SECONDS_WHEN_STALLED if self._is_time_to_branch() else 0.0
+
+    def final_enumeration_seconds(self, graph: Hypergraph) -> float:
+        is_small = np.count_nonzero(graph.weights) <= _MOST_EDGES_TO_ENUMERATE_AT_END
+        return _ENUMERATION_SECONDS_AT_END if is_small else 0.0
 
     def _is_time_to_branch(self) -> bool:
         """After 4, 8, 16, ... rounds with no gain, if there is a time limit to use up."""

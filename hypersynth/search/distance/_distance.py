@@ -5,12 +5,21 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from itertools import count
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
-from hypersynth.core._batch import Array, Batch, from_rows, lightest_of_groups, product, rows, xor_rows
+from hypersynth.core._batch import (
+    Array,
+    Batch,
+    from_rows,
+    lightest_of_groups,
+    product,
+    random_words,
+    rows,
+    xor_rows,
+)
 from hypersynth.core._batch_synthesis import weigh_pieces
 from hypersynth.core._checks import InfeasibleError
 from hypersynth.core._decomposition import Method, split_components
@@ -19,6 +28,7 @@ from hypersynth.core._result import NearSolutions, Result, make_result
 from hypersynth.runtime._abandon import abandonable
 from hypersynth.runtime._clock import OutOfTime
 from hypersynth.search._classes import with_parities
+from hypersynth.search._race import InformationSetRace
 from hypersynth.search._solve import solve
 from hypersynth.search.distance._halves import View, halves
 from hypersynth.search.distance._shortest_cycles import shortest_logicals
@@ -26,11 +36,20 @@ from hypersynth.solvers._run import Run
 
 _GUESSES = 4  # in each round, beside one turn of the proof
 _PATIENCE = 100  # without a time limit: rounds in which neither the weight nor the bound moved
+_DENSE_ROUND = 8  # counts as so many, since it takes longer
+_ROUND_SECONDS = 0.05  # roughly, for the guesses and the proof
+_ROUND_SECONDS_PER_ENTRY = 5e-7
+_OPENING_SHARE = 0.2  # of a round: on a dense problem, walks get their time for this much in advance
+_NEAR_PROOF = 0.5  # of the best weight. From this bound on, walks leave a sparse problem to its proof.
+_EXHAUSTIVE_TURNS = 20  # take as long as one turn of the clusters
+_SETTLED_TURNS = 200  # once walks find nothing new
 _KEPT = 64
 _EDGES_PER_TURN = (
     20_000  # guesses on a larger problem take longer, so the proof gets more turns in each round
 )
-_QUICK_VERTICES = 3000  # up to here, a guess takes some 0.1 s, and is not worth a process of its own
+# Within both of these, a guess takes some 0.1 s, and is not worth a process of its own.
+_QUICK_VERTICES = 3000
+_QUICK_ENTRIES = 300_000
 
 
 def minimum_distance(
@@ -99,7 +118,12 @@ class _LightestLogicals:
 def _close_in(found: _LightestLogicals, run: Run) -> None:
     """Takes turns between the halves whose bounds are still below the best weight."""
     views = halves(found.graph)
-    proofs, bounds = [_prove(half, found, run) for half in views], [0.0] * len(views)
+    races = [_race(half[-1].graph, run, at) for at, half in enumerate(views)]
+    proofs = [_prove(half, race, found, run) for half, race in zip(views, races, strict=True)]
+    bounds = [0.0] * len(views)
+    for half, race in zip(views, races, strict=True):
+        if race.is_dense:
+            _walk(half[-1], race, _OPENING_SHARE, found)
     stale = 0
     for number in count():
         before = found.weight(), list(bounds)
@@ -108,15 +132,53 @@ def _close_in(found: _LightestLogicals, run: Run) -> None:
                 bounds[at] = max(bounds[at], next(proof, math.inf))
                 found.bound = min(bounds)
             if bounds[at] < found.weight():
-                _guess(views[at][-1], found, run, (number, at))
-        stale = stale + 1 if before == (found.weight(), bounds) else 0
+                guessed = _guess(views[at][-1], found, run, (number, at))
+                is_near_proof = not races[at].is_dense and bounds[at] >= _NEAR_PROOF * found.weight()
+                _walk(views[at][-1], races[at], 1 / 16 if is_near_proof else 1.0, found)
+                races[at].judge_round(guessed)
+        rounds = _DENSE_ROUND if any(race.is_dense for race in races) else 1
+        stale = stale + rounds if before == (found.weight(), bounds) else 0
         tired = found.known and stale >= _PATIENCE and not run.clock.limited
         if tired or min(bounds, default=math.inf) >= found.weight():
             return
 
 
-def _prove(views: list[View], found: _LightestLogicals, run: Run) -> Iterator[float]:
-    """Rising bounds on the logicals of one half. It ends when none is lighter than the best so far."""
+def _race(graph: Hypergraph, run: Run, half: int) -> InformationSetRace:
+    """Without observables each hyperedge has a mark of its own, so that only the empty set is left out."""
+    marks = class_keys(graph) if graph.num_observables else random_words(graph.num_edges, 8)
+    return InformationSetRace(graph, np.zeros(graph.num_vertices, bool), marks, run, stream=(half,))
+
+
+def _prove(
+    views: list[View], race: InformationSetRace, found: _LightestLogicals, run: Run
+) -> Iterator[float]:
+    """Rising bounds on the logicals of one half. It ends when none is lighter than the best so far.
+
+    Clusters grow quickly in a dense problem, so there they take turns with information sets.
+    """
+    by_clusters = _prove_by_clusters(views, found, run)
+    if not race.is_dense:
+        return by_clusters
+    return chain.from_iterable(zip(_prove_by_sets(views[-1], race, found, run), by_clusters, strict=False))
+
+
+def _prove_by_sets(
+    view: View, race: InformationSetRace, found: _LightestLogicals, run: Run
+) -> Iterator[float]:
+    turns = 0
+    for bound, edges in race.exhaust(found.weight):
+        if edges is None:
+            turns += 1
+        elif view.graph.weight(edges) < found.weight():
+            found.add(view.edges[edges])
+        most_turns = _SETTLED_TURNS if race.is_settled else _EXHAUSTIVE_TURNS
+        if turns >= most_turns or (found.known and run.clock.expired()):
+            turns = 0
+            yield bound
+    yield math.inf
+
+
+def _prove_by_clusters(views: list[View], found: _LightestLogicals, run: Run) -> Iterator[float]:
     for view in views:
         graph, least = view.graph, math.inf
         is_graph = graph.num_observables and np.diff(graph.incidence.indptr).max(initial=0) <= 2
@@ -150,14 +212,26 @@ def _prove(views: list[View], found: _LightestLogicals, run: Run) -> Iterator[fl
         yield bound
 
 
-def _guess(view: View, found: _LightestLogicals, run: Run, stream: tuple[int, int]) -> None:
+def _guess(view: View, found: _LightestLogicals, run: Run, stream: tuple[int, int]) -> float:
+    """Returns the weight of the lightest guess."""
     run.clock.load(_load_kernels)
     from hypersynth.search.distance._guesses import guess_logical
 
     guesses = (partial(guess_logical, view.graph, run.rng(*stream, number)) for number in range(_GUESSES))
+    least = math.inf
     for edges in run.results(partial(_eliminating, guess, view.graph, found, run) for guess in guesses):
         if edges is not None:
+            least = min(least, view.graph.weight(edges))
             found.add(view.edges[edges])
+    return least
+
+
+def _walk(view: View, race: InformationSetRace, rounds: float, found: _LightestLogicals) -> None:
+    """Gives information-set decoding its share for so many rounds of the others."""
+    others_seconds = rounds * (_ROUND_SECONDS + _ROUND_SECONDS_PER_ENTRY * view.graph.incidence.nnz)
+    for weight, logicals in race.walk(others_seconds):
+        if weight < found.weight():
+            found.add(view.edges[rows(logicals)[0]])
 
 
 def _eliminating(job: Callable[[], Any], graph: Hypergraph, found: _LightestLogicals, run: Run) -> Any:
@@ -165,7 +239,8 @@ def _eliminating(job: Callable[[], Any], graph: Hypergraph, found: _LightestLogi
     if not found.known:
         return job()
     run.clock.check()
-    return abandonable(job, run.clock) if graph.num_vertices > _QUICK_VERTICES else job()
+    is_quick = graph.num_vertices <= _QUICK_VERTICES and graph.incidence.nnz <= _QUICK_ENTRIES
+    return job() if is_quick else abandonable(job, run.clock)
 
 
 def _force_each(found: _LightestLogicals, run: Run) -> None:
