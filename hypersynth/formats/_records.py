@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hypersynth.formats._limits import MAX_VERTICES
 from hypersynth.formats._numbers import is_number, whole_number
 from hypersynth.formats._text import Text, excerpt
 
@@ -38,16 +39,20 @@ def is_title(fields: list[str]) -> bool:
     return not is_number(fields[0]) or 2 * sum(map(is_number, fields)) < len(fields)
 
 
+def split_lines(text: Text) -> Iterator[SplitLine]:
+    """The lines that have fields, without comments."""
+    split = (SplitLine(number, split_fields(line)) for number, line in text.data_lines())
+    return (record for record in split if record.fields)
+
+
 def records(text: Text) -> Iterator[SplitLine]:
     """The lines from the header on, without comments, blank lines or titles."""
-    split = (SplitLine(number, split_fields(line)) for number, line in text.data_lines())
-    return itertools.dropwhile(lambda record: is_title(record.fields), (r for r in split if r.fields))
+    return itertools.dropwhile(lambda record: is_title(record.fields), split_lines(text))
 
 
 def dimacs_records(text: Text) -> Iterator[SplitLine] | None:
     """The lines from DIMACS's problem line 'p KIND ...' on, without comments, or None if there is none."""
-    split = (SplitLine(number, split_fields(line)) for number, line in text.data_lines())
-    lines = (record for record in split if record.fields and not _DIMACS_COMMENT.match(record.fields[0]))
+    lines = (record for record in split_lines(text) if not _DIMACS_COMMENT.match(record.fields[0]))
     for record in itertools.islice(lines, MAX_TITLE_LINES):
         first, *rest = record.fields
         if first.lower() == "p" and len(rest) > 2 and not is_number(rest[0]) and is_number(rest[-1]):
@@ -96,6 +101,20 @@ class Records:
                 f"the header gives {count} {what}, but the file ends after {found}, on line {last.line}."
             )
             raise self.text.error(header.line, message)
+
+    def remaining(self, what: str, limit: int) -> Iterator[SplitLine]:
+        """The records that are left, where no header's count is relied on."""
+        yield from itertools.islice(self.rest, limit)
+        if extra := next(self.rest, None):
+            raise self.text.error(extra.line, f"the {what} are over the limit of {limit:,}.")
+
+    def variable(self, line: int, field: str, first: int) -> int:
+        """A variable's number, where no header's count is relied on."""
+        number = whole_number(field)
+        if number is None or not first <= number <= MAX_VERTICES:
+            message = f"variable {excerpt(field)} is not a whole number from {first} to {MAX_VERTICES:,}."
+            raise self.text.error(line, message)
+        return number
 
     def expect_end(self, header: SplitLine, promised: str) -> None:
         if extra := next(self.rest, None):

@@ -12,7 +12,8 @@ from hypersynth.formats._text import FilePath, excerpt, read_text
 def read_xor_cnf(path: FilePath, *, encoding: str | None = None) -> tuple[sparse.csr_array, Array]:
     """Reads XOR clauses as the equations A x = b (mod 2), for `xorsat`. Variable k is column k - 1.
 
-    A clause of one literal is an equation too. Any other ordinary clause is refused.
+    A clause of one literal is an equation too. Any other ordinary clause is refused. A header that gives
+    another number of clauses, or too few variables, draws a warning.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -29,13 +30,17 @@ def read_xor_cnf(path: FilePath, *, encoding: str | None = None) -> tuple[sparse
     size = lines.count(header.line, header.fields[2], "variables", MAX_VERTICES)
     count = lines.count(header.line, header.fields[3], "clauses", MAX_EDGES)
     equations, variables, parities = [], [], []
-    for number, clause in enumerate(lines.take(header, count, "clauses")):
+    for number, clause in enumerate(lines.remaining("clauses", MAX_EDGES)):
         literals = _literals(lines, clause)
-        variables += [lines.index(clause.line, word.removeprefix("-"), "variable", size) for word in literals]
+        variables += [lines.variable(clause.line, word.removeprefix("-"), first=1) for word in literals]
         equations += [number] * len(literals)
         parities.append((1 + sum(word.startswith("-") for word in literals)) % 2)
-    lines.expect_end(header, f"{count} clauses")
-    matrix = from_pairs(np.array(equations, np.int64), np.array(variables, np.int64) - 1, (count, size))
+    if len(parities) != count:
+        text.warn(header.line, f"the header gives {count} clauses, but the file has {len(parities)}.")
+    if (highest := max(variables, default=0)) > size:
+        text.warn(header.line, f"the header gives {size} variables, but the clauses use variable {highest}.")
+    shape = (len(parities), max(size, highest))
+    matrix = from_pairs(np.array(equations, np.int64), np.array(variables, np.int64) - 1, shape)
     return matrix.astype(np.uint8), np.array(parities, np.uint8)
 
 

@@ -44,6 +44,59 @@ def test_a_qbsolv_file_reads_the_same_however_it_is_saved(saved, content):
     assert read_qubo(saved(content)) == {(0, 0): -1.5, (3, 3): 2, (0, 3): -4}
 
 
+MATRIX = np.array([[-1, 3, 0, 2], [1, -2, 0, 0], [0, 0, 0, 0], [0, 4.5, 0, 7]])
+ENTRIES = {(i, j): MATRIX[i, j] for i in range(4) for j in range(4) if MATRIX[i, j] or i == j}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " ", ", "])
+def test_entries_and_matrices_read_alike_with_or_without_names(saved, delimiter):
+    def framed(names):
+        return [["", *names], *([name, *row] for name, row in zip(names, MATRIX, strict=True))]
+
+    entries = [(*pair, value) for pair, value in ENTRIES.items()]
+    tables = [entries, [("i", "j", "value"), *entries], MATRIX, ["abcd", *MATRIX], [range(4), *MATRIX]]
+    for table in [*tables, framed("abcd"), framed(range(4))]:
+        assert read_qubo(saved("\n".join(delimiter.join(map(str, row)) for row in table))) == ENTRIES
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_what_dimod_writes_has_dimods_energies(saved, size):
+    dimod, coo = pytest.importorskip("dimod"), pytest.importorskip("dimod.serialization.coo")
+    bqm = dimod.generators.randint(size, "BINARY", low=1, high=9, seed=size)
+    bqm.offset = 0
+    assert dimod.BQM.from_qubo(read_qubo(saved(coo.dumps(bqm, vartype_header=True)))) == bqm
+
+
+def test_small_matrices_and_three_entries(saved):
+    assert read_qubo(saved("2,1\n0,-3\n")) == {(0, 0): 2, (0, 1): 1, (1, 1): -3}
+    assert read_qubo(saved(",0,1\n0,2,1\n1,0,-3\n")) == {(0, 0): 2, (0, 1): 1, (1, 1): -3}
+    assert read_qubo(saved("-1 0 0\n0 2 0\n0 0 3\n")) == {(0, 0): -1, (1, 1): 2, (2, 2): 3}
+    path = saved("1 1 -1\n2 2 -2\n1 2 3\n")
+    with pytest.warns(UserWarning, match="could also be a 3 x 3 matrix"):
+        assert read_qubo(path) == read_qubo(path, format="coo") == {(1, 1): -1, (2, 2): -2, (1, 2): 3}
+    assert read_qubo(path, format="matrix")[2, 1] == 2
+
+
+def test_a_problem_of_an_or_library_set(saved):
+    path = saved("2\n2 2\n1 1 5\n1 2 -3\n3 1\n2 3 4\n")
+    with pytest.warns(UserWarning, match="maximised"):
+        assert read_qubo(path, problem=1) == {(1, 1): 5, (1, 2): -6}
+    assert read_qubo(path, format="orlib", problem=2) == {(1, 1): 0, (2, 3): 8}
+    with pytest.raises(ValueError, match="no problem 3: the file holds 2"):
+        read_qubo(path, problem=3)
+
+
+@pytest.mark.parametrize(
+    ("header", "words"), [("3 1", "1 clauses.*has 2"), ("3 7", "7 clauses.*has 2"), ("2 2", "variable 3")]
+)
+def test_a_cnf_whose_header_miscounts_is_read_whole(saved, header, words):
+    with pytest.warns(UserWarning, match=f"line 1.*{words}"):
+        A, b = read_xor_cnf(saved(f"p cnf {header}\nx1 2 0\nx2 -3 0\n"))
+    assert (A.toarray().tolist(), b.tolist()) == ([[1, 1, 0], [0, 1, 1]], [1, 0])
+
+
 def test_public_qubo_files(data):
     terms = read_qubo(data / "qubo/bqp500-1.sparse")
     rows = np.loadtxt(data / "qubo/bqp500-1.sparse", skiprows=1, dtype=int).tolist()
@@ -72,7 +125,22 @@ def test_xor_clauses_hold_exactly_where_the_equations_do(saved):
         (read_qubo, "p edge 2 1\ne 1 2\n", "read_graph"),
         (read_xor_cnf, "p cnf 2 1\n1 2 0\n", "line 2.*OR clause"),
         (read_xor_cnf, "p cnf 2 1\nx1 2\n", "line 2.*ends in 0"),
-        (read_xor_cnf, "p cnf 2 1\nx1 3 0\n", "line 2: variable '3'"),
+        (read_qubo, "1 0 2\n0 3 1\n2 1 -5\n", "line 1.*matrix.*`format`"),
+        (read_qubo, "1,2,3\n0,4,5\n0,0,6\n", "line 1.*matrix.*`format`"),
+        (read_qubo, "a,b,c\n1,2,3\n4,5,6\n7,8,9\n", "line 2.*matrix.*`format`"),
+        (read_qubo, "4 4 1\n1 2 -1\n", "line 1.*rows columns entries"),
+        (read_qubo, "%%MatrixMarket matrix array real general\n1 1\n5\n", "Matrix Market"),
+        (read_qubo, "# vartype=SPIN\n0 1 1\n", "SPIN"),
+        (read_qubo, "O 1 5\n1 1 2\n", "line 1: variable 'O'"),
+        (read_qubo, "value,i,j\n5,1,2\n", "line 1.*last column"),
+        (read_qubo, ",i,j,value\n0,0,0,1\n1,0,1,2\n2,1,1,3\n3,1,2,4\n", "line 1.*3 names"),
+        (read_qubo, '0,0,"1,5"\n0,1,"2,5"\n1,1,"3,5"\n1,2,"4,5"\n', "line 1.*comma"),
+        (read_qubo, "0 1 1\n0 1 2\n", "line 2.*already given on line 1"),
+        (read_qubo, "1,2,3,4\n5,6,7,8\n", "line 1.*2 rows of 4"),
+        (read_qubo, "1,2,3,4\n,6,7,8\n,,1,2\n,,,3\n", "line 2.*3 cells"),
+        (read_qubo, "2\n1 1\n1 1 5\n1 1\n1 1 6\n", "2 problems.*`problem`"),
+        (read_qubo, "nothing here\n", "no line of numbers"),
+        (read_xor_cnf, "p cnf 2 1\nx1 9999999 0\n", "line 2: variable '9999999'"),
         (read_xor_cnf, "x1 2 0\n", "p cnf"),
         (read_hypergraph, "p cnf 2 1\nx1 2 0\n", "read_xor_cnf"),
     ],

@@ -9,8 +9,9 @@ from hypersynth.cli.solving._report import print_result
 
 def add_parser(subparsers: Any) -> None:
     parser = _arguments.add_command(subparsers, "qubo", run, "find a low state of a QUBO")
-    parser.add_argument("file", metavar="FILE", help="a QUBO: qbsolv's .qubo, or Biq Mac's sparse layout")
-    parser.add_argument("--format", help="qbsolv or biqmac (default: detected)")
+    parser.add_argument("file", metavar="FILE", help="a QUBO, as a list of entries or a square matrix")
+    parser.add_argument("--format", help="qbsolv, biqmac, orlib, coo or matrix (default: detected)")
+    parser.add_argument("--problem", type=int, metavar="K", help="which problem of an OR-Library set, from 1")
     parser.add_argument(
         "--maximize", action="store_true", help="find a high state; the bound is then an upper one"
     )
@@ -20,7 +21,8 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     from hypersynth.generic import qubo, read_qubo
 
-    terms, sign = read_qubo(args.file, format=args.format, encoding=args.encoding), -1 if args.maximize else 1
+    terms = read_qubo(args.file, format=args.format, encoding=args.encoding, problem=args.problem)
+    sign = -1 if args.maximize else 1
     result = qubo({pair: sign * value for pair, value in terms.items()}, **_arguments.solver_options(args))
     state = dict(sorted(result.state.items()))
     fields: dict[str, Any] = {
