@@ -1,9 +1,10 @@
 """What all results share: the near cycles of the core, put into each problem's own terms."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from numbers import Real
 from typing import Any, Self
 
@@ -14,10 +15,12 @@ from hypersynth.core._batch import Array, Batch, from_rows
 from hypersynth.core._checks import as_count
 from hypersynth.core._decomposition import Method
 from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.core._near_search import NearSearch, toggled_by
 from hypersynth.core._result import NearSolutions, Result, make_result
 from hypersynth.generic._weights import Weights
 
 _FEW_CYCLES = 64
+_SHORT_CYCLE = 16  # items of the average cycle, up to which sets of them are quick to combine
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,36 @@ class BestSolution:
         held = from_rows([np.flatnonzero(self._asked)], size)
         return make_result(NearSolutions(graph, held, held, Method(), cycles.copy), False)
 
+    @cached_property
+    def _toggle_costs(self) -> Array:
+        return np.where(self.best, -self.weights, self.weights)
+
+    @cached_property
+    def _search(self) -> NearSearch:
+        return NearSearch(self._toggle_costs, self._cycles)
+
     def masks(self, count: int) -> list[Array]:
+        """The best solution and up to `count` others, best first."""
+        if self._cycles.nnz <= _SHORT_CYCLE * self._cycles.shape[0] or self._search.is_enumerable():
+            return self._masks_from_core(count)
+        others = islice(self._searched_masks(len(self.best)), count)
+        return [self.best, *sorted(others, key=lambda mask: self._toggle_costs[mask != self.best].sum())]
+
+    def other_labelled(self, count: int) -> Iterator[Array]:
+        """Up to `count` other solutions, as masks over the labelled items alone. Each is quick to get."""
+        if self._search.is_enumerable():
+            masks = self._masks_from_core(count)
+            return (mask[: len(self.labels)] for mask in masks[1:])
+        return islice(self._searched_masks(len(self.labels)), count)
+
+    def _searched_masks(self, width: int) -> Iterator[Array]:
+        cycles = self._cycles[:, :width]
+        for combination in self._search.combinations():
+            mask = self.best[:width].copy()
+            mask[toggled_by(cycles, combination)] ^= True
+            yield mask
+
+    def _masks_from_core(self, count: int) -> list[Array]:
         masks = [self.best]
         for solution in self._core.alternatives(count):
             masks.append(self.best ^ self._asked)
@@ -102,7 +134,7 @@ class BestSolution:
         if self._cycles.shape[0] <= _FEW_CYCLES or not isinstance(cost, Real):
             return self._core.count_within(cost)
         # Dear cycles would tie the cheap ones into one cluster, too large to count.
-        deltas = self._cycles @ np.where(self.best, -self.weights, self.weights)
+        deltas = self._cycles @ self._toggle_costs
         return self._around(self._cycles[deltas <= float(cost) * (1 + 1e-12)]).count_within(cost)
 
     def replacements(self) -> dict[Any, Change | None]:

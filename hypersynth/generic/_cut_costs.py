@@ -42,8 +42,8 @@ def cheapest_cut(
     """`value` scores a mask of cut edges from `weights`. `sense` is -1 if it falls as cost rises.
 
     The first `links` edges only tie variables to a reference node. Those that cost nothing are left out of
-    the search, where they would hide a lattice. The cut is no worse than any of the sides `starts`. `ideal`
-    is a value that none can beat, if the caller knows one.
+    the search, where they would hide a lattice. The cut is no worse than any of the sides `starts`, nor
+    than the empty one. `ideal` is a value that none can beat, if the caller knows one.
     """
     problem, unit = Couplings(size, *ends, np.abs(costs), costs < 0), common_unit(costs)
     unbroken = value(np.zeros(len(costs), bool)) + sense * float(np.minimum(costs, 0).sum())
@@ -82,7 +82,10 @@ def cheapest_cut(
         elif weights.integers is not None or noise > 1e-9 * max(abs(best), problem.weights[costs != 0].min()):
             gap += noise
 
-    cuts = [each[ends[0]] ^ each[ends[1]] for each in (sides, *starts)]
+    trivial = [np.zeros(size, bool)]
+    if links:
+        trivial.append(np.arange(size) < links)  # every variable is up
+    cuts = [each[ends[0]] ^ each[ends[1]] for each in (sides, *starts, *trivial)]
     values = list(map(value, cuts))
     bound = weights.shifted(values[0], -sense * gap)
     # A start may win by a rounding error.

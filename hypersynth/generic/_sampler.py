@@ -2,18 +2,26 @@
 
 import secrets
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from hypersynth.core._batch import Array
 from hypersynth.core._checks import as_count, some
-from hypersynth.generic._quadratic import ising, qubo
+from hypersynth.generic._quadratic import EnergyResult, ising, qubo
+from hypersynth.runtime._clock import Clock
 
 try:
     import dimod
 except ImportError as error:
     raise ImportError("SynthesisSampler needs dimod: pip install dimod") from error
+
+_SETUP_SECONDS = 5e-7  # for each term, before the second read
+_READ_SECONDS = 5e-4
+_ENERGY_SECONDS = 3e-9  # for each term of each read, in dimod
+_GRACE_SECONDS = 0.25  # for reads, however little time is left
 
 
 class SynthesisSampler(dimod.Sampler):
@@ -49,7 +57,8 @@ class SynthesisSampler(dimod.Sampler):
         `info` holds `lower_bound`, which no energy is below, and `optimal`, which is true only with a proof.
 
         Args:
-            time_limit: Seconds to search for, unless a proof comes first. By default it stops by itself.
+            time_limit: Seconds for the search and the reads together. The reads get up to half, and are
+                fewer if they need more. By default the search stops by itself.
             seed: The same seed gives the same answer, unless time runs out. By default, a fresh one.
             initial_states: Anything that `dimod.as_samples` takes. The best state is no worse than these.
             workers: How many members run at once, in threads.
@@ -58,15 +67,11 @@ class SynthesisSampler(dimod.Sampler):
         self.remove_unknown_kwargs(**unknown)
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
             raise TypeError(f"expected a dimod.BinaryQuadraticModel, not a {type(bqm).__name__}")
-        others, variables = as_count(num_reads, "num_reads", 1) - 1, list(bqm.variables)
+        reads = _Reads(num_reads, time_limit, bqm.num_variables + bqm.num_interactions)
+        variables = list(bqm.variables)
         linear, (rows, columns, quadratic), offset = bqm.to_numpy_vectors(variables)[:3]
-        options: dict[str, Any] = {
-            "offset": offset,
-            "initial_states": () if initial_states is None else _states(bqm, initial_states),
-            "time_limit": time_limit,
-            "seed": secrets.randbits(63) if seed is None else seed,
-            "workers": workers,
-        }
+        options = _options(variables, bqm.vartype, initial_states, seed, workers)
+        options |= {"offset": offset, "time_limit": reads.search_seconds()}
         shape, diagonal = (len(variables),) * 2, np.arange(len(variables))
         if bqm.vartype is dimod.SPIN:
             best = ising(
@@ -76,27 +81,74 @@ class SynthesisSampler(dimod.Sampler):
             places = np.r_[diagonal, rows], np.r_[diagonal, columns]
             best = qubo(sparse.coo_array((np.r_[linear, quadratic].astype(float), places), shape), **options)
 
-        results = [best, *best.alternatives(others)] if others else [best]
-        states = np.array([list(result.state.values()) for result in results], np.int8)
-        if bqm.vartype is dimod.SPIN and variables and not linear.any():  # mirror images are states too
-            states = np.stack([states, -states], axis=1).reshape(-1, len(variables))[:num_reads]
-        info = {"lower_bound": best.lower_bound, "optimal": best.optimal}
-        samples = dimod.SampleSet.from_samples_bqm((states, variables), bqm, info=info)
-        # dimod sums in another order, or in fewer digits, so its energy may differ by a rounding error.
-        least = float(samples.record.energy.min())
-        samples.info["lower_bound"] = least if best.optimal else min(float(best.lower_bound), least)
-        return samples
+        mirrored = bqm.vartype is dimod.SPIN and bool(variables) and not linear.any()
+        states = reads.states(best, bqm.vartype, mirrored=mirrored)
+        return _sample_set(bqm, states, variables, best)
 
 
-def _states(bqm: dimod.BinaryQuadraticModel, given: Any) -> Iterator[Any]:
+class _Reads:
+    """Shares one time limit between the search and the listing of further reads."""
+
+    def __init__(self, num_reads: int, time_limit: float | None, terms: int) -> None:
+        self._count = as_count(num_reads, "num_reads", 1)
+        self._clock = Clock(time_limit)
+        self._terms = terms
+
+    def search_seconds(self) -> float | None:
+        if not self._clock.limited:
+            return None
+        listing = _SETUP_SECONDS * self._terms + self._count * (_READ_SECONDS + _ENERGY_SECONDS * self._terms)
+        remaining = self._clock.remaining()
+        return remaining if self._count == 1 else max(remaining - listing, remaining / 2)
+
+    def states(self, best: EnergyResult, vartype: dimod.Vartype, *, mirrored: bool) -> Array:
+        """int8[reads, variables]. With `mirrored`, each state is followed by its mirror image."""
+        images = 2 if mirrored else 1
+        ups = [np.array(list(best.state.values())) == 1]
+        if others := (self._count - 1) // images:
+            found = best._best.other_labelled(others)
+            ups += islice(found, 1)
+            grace = Clock(_GRACE_SECONDS)
+            for mask in found:
+                ups.append(mask)
+                weighing = _ENERGY_SECONDS * self._terms * images * len(ups)
+                if not self._clock.allows(weighing) and not grace.allows(weighing):
+                    break
+        states = np.where(ups, np.int8(1), np.int8(min(vartype.value)))
+        if mirrored:
+            states = np.stack([states, -states], axis=1).reshape(2 * len(ups), -1)
+        return states[: self._count]
+
+
+def _options(
+    variables: list[Any], vartype: dimod.Vartype, initial_states: Any, seed: int | None, workers: int
+) -> dict[str, Any]:
+    return {
+        "initial_states": () if initial_states is None else _states(variables, vartype, initial_states),
+        "seed": secrets.randbits(63) if seed is None else seed,
+        "workers": workers,
+    }
+
+
+def _sample_set(model: Any, states: Array, variables: list[Any], best: EnergyResult) -> dimod.SampleSet:
+    energies = model.energies((states, variables))
+    order = np.argsort(energies, kind="stable")
+    # dimod sums in another order, or in fewer digits, so its energy may differ by a rounding error.
+    least = float(energies.min())
+    bound = least if best.optimal else min(float(best.lower_bound), least)
+    info = {"lower_bound": bound, "optimal": best.optimal}
+    return dimod.SampleSet.from_samples((states[order], variables), model.vartype, energies[order], info=info)
+
+
+def _states(variables: list[Any], vartype: dimod.Vartype, given: Any) -> Iterator[Any]:
     """Rows of values in the order of the model's variables."""
     if isinstance(given, dimod.SampleSet):
-        given = given.change_vartype(bqm.vartype, inplace=False)
+        given = given.change_vartype(vartype, inplace=False)
     values, labels = dimod.as_samples(given)
     column = {label: at for at, label in enumerate(labels)}
-    if len(values) and (odd := set(column) ^ set(bqm.variables)):
+    if len(values) and (odd := set(column) ^ set(variables)):
         raise ValueError(
             f"initial_states and the model must have the same variables, but differ at {some(odd)}"
         )
     for row in values:
-        yield row[[column[variable] for variable in bqm.variables]].tolist()
+        yield row[[column[variable] for variable in variables]].tolist()

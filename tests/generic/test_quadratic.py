@@ -114,3 +114,25 @@ def test_a_matrix_is_cut_like_its_graph(form):
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize("time_limit", [0, 0.05])
+def test_no_answer_is_worse_than_a_trivial_one(time_limit):
+    columns = np.random.default_rng(0).normal(size=(200, 140))
+    columns -= columns.mean(axis=0)  # plants the state in which all spins are alike
+    upper = np.triu(np.round(10 * columns @ columns.T).astype(int), 1)
+    assert max_cut(upper + upper.T, time_limit=time_limit).cut >= 0
+    for field in (-1, 1):
+        assert ising([field] * 200, upper, time_limit=time_limit).energy <= upper.sum() - 200
+
+
+def test_alternatives_of_a_dense_problem_are_distinct_in_order_and_no_worse_than_single_flips():
+    matrix = np.triu(np.random.default_rng(0).integers(-9, 10, (150, 150)))
+    best = qubo(matrix, time_limit=0.2)
+    found = [best, *best.alternatives(60)]
+    states = np.array([list(each.state.values()) for each in found])
+    energies = [each.energy for each in found]
+    assert len(np.unique(states, axis=0)) == 61
+    assert energies == sorted(x @ matrix @ x for x in states)
+    flips = np.sort([x @ matrix @ x for x in states[0] ^ np.eye(150, dtype=int)])
+    assert (energies[1:] <= flips[flips >= best.energy][:60]).all()

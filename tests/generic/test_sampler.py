@@ -53,3 +53,11 @@ def test_the_rest_works_without_dimod():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "-1\n" and "pip install dimod" in done.stderr
+
+
+def test_many_reads_are_distinct_and_a_time_limit_ends_them():
+    bqm, sampler = dimod.generators.ran_r(1, 60, seed=0), generic.SynthesisSampler()
+    samples = sampler.sample(bqm, num_reads=301, seed=0)
+    testing.assert_sampleset_energies(samples, bqm)
+    assert len(samples.aggregate()) == 301 and (np.diff(samples.record.energy) >= 0).all()
+    assert 1 < len(sampler.sample(bqm, num_reads=10**9, time_limit=0.1, seed=0)) < 10**9

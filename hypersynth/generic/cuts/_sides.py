@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hypersynth.core._batch import Array, Batch, stack
+from hypersynth.core._batch import Array, Batch, from_rows, stack
 from hypersynth.generic.cuts._couplings import Couplings
 from hypersynth.generic.cuts._min_cut import minimum_cut
 from hypersynth.generic.cuts._population import breed
@@ -55,6 +55,11 @@ class _Part:
             sides, self.sides, self.cost = self.sides, sides, cost
         self.runners_up.append(sides)
 
+    def consider_trivial(self, sides: Array) -> None:
+        """Such sides make no runner-up, and do not replace equally good ones."""
+        if self.problem.cost(sides) < self.cost:
+            self.consider(sides)
+
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, settle(bound, self.cost, self._unit))
 
@@ -90,6 +95,8 @@ class _Part:
         clock.load(load_kernels)
         walkers = Walkers(core, run.rng(stream))
         self.consider(reduction.expand(walkers.settled))
+        if _fits(core, _PACKING_SECONDS, run):
+            self.consider_trivial(reduction.expand(walkers.descend(np.zeros(core.size, bool))))
         surface = None if self.proven else find_surface(self.problem, clock)
         searches = [] if surface is None else [self._match(surface, run, stream)]
         if surface is None or surface.loops > 2:
@@ -212,7 +219,10 @@ class Outcome:
         if not count:
             return problem.stars
         others = np.array([problem.broken(self.sides(1 + number)) for number in range(count)])
-        return stack([problem.stars, SpinSynthesis(problem).pieces(problem.broken(self.sides()), others)])
+        best = problem.broken(self.sides())
+        if len(problem.u) > _DENSE * problem.size:  # a difference is then one piece, and slow to split
+            return stack([problem.stars, from_rows(list(map(np.flatnonzero, others ^ best)), len(best))])
+        return stack([problem.stars, SpinSynthesis(problem).pieces(best, others)])
 
 
 def _anneal_together(whole: Couplings, parts: list[_Part], run: Run) -> None:
@@ -252,6 +262,8 @@ def best_sides(
     sparse = len(core.u) < max(_LARGE, _DENSE * core.size)
     start = core.greedy_sides() if sparse and _fits(core, _FOREST_SECONDS, run) else np.zeros(core.size, bool)
     parts = [_Part(nodes, part, start[nodes]) for nodes, part in core.components(most)]
+    for part in parts:
+        part.consider_trivial(np.zeros(len(part.nodes), bool))
     for sides in map(reduction.restrict, starts):
         for part in parts:
             part.starts.append(sides[part.nodes])

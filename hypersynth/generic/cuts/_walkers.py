@@ -130,6 +130,13 @@ class Walkers:
             late = (time.perf_counter() - began) / seconds
             progress = max(done / work, late if late > 0.02 else 0)  # the clock plays no part in short runs
             noise[rng.integers(len(noise), size=512)] = rng.standard_exponential(512)
+        return self._quench(walk, noise, rng)
+
+    def descend(self, start: Array) -> Array:
+        """The sides that downhill flips lead to."""
+        return self._quench(self._begin(start), np.zeros(NOISE + self.size), np.random.default_rng(0))
+
+    def _quench(self, walk: Walk, noise: Array, rng: np.random.Generator) -> Array:
         for _ in range(_MOST_QUENCHES):
             before = int(walk.tally[ENERGY])
             self._call(metropolis, walk, 0.0, noise, 1, rng)
