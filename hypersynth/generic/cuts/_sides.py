@@ -16,6 +16,7 @@ from hypersynth.generic.cuts._population import breed
 from hypersynth.generic.cuts._reduction import Contraction, Reduction
 from hypersynth.generic.cuts._spin_synthesis import SpinSynthesis
 from hypersynth.generic.cuts._surface import Surface, find_surface
+from hypersynth.runtime._clock import Clock
 from hypersynth.search._loading import load_annealing
 from hypersynth.solvers._annealing import Annealer
 from hypersynth.solvers._buckets import lightest_combination
@@ -31,6 +32,8 @@ _LARGE = 50_000  # edges, from which even steps of linear time must fit the time
 # anneal in lanes; and of the work after the search.
 _FOREST_SECONDS, _PACKING_SECONDS, _LANES_SECONDS = 2e-6, 1e-6, 2e-5
 _RESULT_SECONDS = 1e-7
+_BOUND_SHARE = 0.1  # of the time limit, for the semidefinite bound at most
+_UNLIMITED_SECONDS = 5  # stands in for the time limit there, if none is given
 _FIRST_PARTS = 4  # the largest; a time limit may end before the others have had a turn of their own
 _JOINT_SWEEPS = 300
 _MATCHING_PATIENCE = 24  # members with no gain, without a time limit
@@ -43,9 +46,11 @@ _Steps = Iterator[tuple[Array, float]]
 class _Part:
     """A connected piece of the problem, with the best sides and bound found for it."""
 
-    def __init__(self, nodes: Array, problem: Couplings, sides: Array) -> None:
+    def __init__(self, nodes: Array, problem: Couplings, sides: Array, share: float) -> None:
+        """`share` is its share of the whole problem's edges."""
         self.nodes, self.problem = nodes, problem
         self.sides, self.cost, self.bound = sides, problem.cost(sides), 0.0
+        self._bound_share = _BOUND_SHARE * share  # of the time; 0 once the semidefinite bound has had it
         self.starts: list[Array] = []  # the sides that the user gave
         self.runners_up: deque[Array] = deque(maxlen=_RUNNERS_UP)
 
@@ -162,7 +167,10 @@ class _Part:
         return best
 
     def _bounded(self, reduction: Reduction, steps: _Steps, pause: int, run: Run) -> _Steps:
-        """A search of the core, with a packing for a bound whenever the steps have grown `pause` times."""
+        """A search of the core, with a packing for a bound whenever the steps have grown `pause` times.
+
+        The semidefinite bound does not depend on a solution, so it is worked out once, after the first step.
+        """
         from hypersynth.generic.cuts._short_cycles import packing_bound
 
         core, packed, least = reduction.core, 0, math.inf
@@ -173,6 +181,15 @@ class _Part:
             if due and (cost := core.cost(sides)) < least:
                 packed, least = step + 1, cost
                 self.raise_bound(reduction.offset + packing_bound(core, core.broken(sides)))
+            if self._bound_share and not self.proven:
+                self._relax(reduction, run.clock)
+
+    def _relax(self, reduction: Reduction, clock: Clock) -> None:
+        from hypersynth.generic.cuts._semidefinite import semidefinite_bound
+
+        seconds = self._bound_share * (clock.remaining() if clock.limited else _UNLIMITED_SECONDS)
+        self._bound_share = 0.0
+        self.raise_bound(reduction.offset + semidefinite_bound(reduction.core, seconds, clock))
 
 
 def eliminate(problem: Couplings, cells: int) -> Array | None:
@@ -261,7 +278,9 @@ def best_sides(
     most = int(min(_FIRST_PARTS + _PARTS_PER_SECOND * run.clock.remaining(), problem.size))
     sparse = len(core.u) < max(_LARGE, _DENSE * core.size)
     start = core.greedy_sides() if sparse and _fits(core, _FOREST_SECONDS, run) else np.zeros(core.size, bool)
-    parts = [_Part(nodes, part, start[nodes]) for nodes, part in core.components(most)]
+    parts = [
+        _Part(nodes, part, start[nodes], len(part.u) / len(core.u)) for nodes, part in core.components(most)
+    ]
     for part in parts:
         part.consider_trivial(np.zeros(len(part.nodes), bool))
     for sides in map(reduction.restrict, starts):
