@@ -24,7 +24,7 @@ from scipy import sparse
 
 from hypersynth import Hypergraph, generic, solve
 from hypersynth.generic._edge_list import as_edge_list
-from hypersynth.generic._matrices import matrix_entries
+from hypersynth.generic._weights import matrix_entries
 
 LIMITS, SIZES = (1, 5), (10**3, 10**4, 10**5, 10**6)
 Rng = np.random.Generator

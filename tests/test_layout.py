@@ -24,6 +24,7 @@ ORDER = [
     "formats.graphs",
     "formats.hypergraphs",
     "generic.cuts",
+    "generic.terms",
     "generic",
     "qec.shots",
     "qec.model",

@@ -12,8 +12,9 @@ from hypersynth.generic._answer import Change
 from hypersynth.generic._codeword import CodewordResult, nearest_codeword
 from hypersynth.generic._frustration import FrustrationResult, frustration
 from hypersynth.generic._max_cut import MaxCutResult, max_cut
+from hypersynth.generic._polynomial import hubo, ising
 from hypersynth.generic._postman import PostmanResult, postman
-from hypersynth.generic._quadratic import EnergyResult, ising, qubo
+from hypersynth.generic._quadratic import EnergyResult, qubo
 from hypersynth.generic._t_join import TJoinResult, t_join
 from hypersynth.generic._xorsat import XorsatResult, xorsat
 
@@ -31,6 +32,7 @@ __all__ = [
     "TJoinResult",
     "XorsatResult",
     "frustration",
+    "hubo",
     "ising",
     "max_cut",
     "nearest_codeword",

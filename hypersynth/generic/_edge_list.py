@@ -12,8 +12,7 @@ from scipy import sparse
 
 from hypersynth.core._batch import Array
 from hypersynth.formats.graphs._columns import WEIGHT_NAMES
-from hypersynth.generic._matrices import matrix_entries
-from hypersynth.generic._weights import Weights
+from hypersynth.generic._weights import Weights, matrix_entries
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,9 @@
 """Ising models and QUBO. One extra node stands for -1 or 0, and a variable is up when cut off from it."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,7 @@ from hypersynth.core._batch import Array
 from hypersynth.core._checks import some
 from hypersynth.generic._answer import Answer, BestSolution
 from hypersynth.generic._cut_costs import cheapest_cut
-from hypersynth.generic._matrices import matrix_entries
-from hypersynth.generic._weights import Weights
+from hypersynth.generic._weights import Weights, matrix_entries
 from hypersynth.solvers._precision import exact_sums
 from hypersynth.solvers._run import Run
 
@@ -24,7 +23,7 @@ class EnergyResult(Answer):
 
     Attributes:
         energy: The energy of the state.
-        state: Each variable's value: -1 or +1 from `ising`, 0 or 1 from `qubo`.
+        state: Each variable's value: -1 or +1 from `ising`, 0 or 1 from `qubo` and `hubo`.
         lower_bound: No state has a lower energy.
     """
 
@@ -37,12 +36,10 @@ class EnergyResult(Answer):
 
 
 @dataclass(frozen=True)
-class _Polynomial:
-    """Term t is weights[t] times the variables first[t] and second[t]. Variable -1 is the constant 1."""
+class EnergyModel(ABC):
+    """A sum of terms with these `weights`. A `cut` starts with a mask of the variables that are up."""
 
     variables: list[Any]
-    first: Array
-    second: Array
     weights: Weights
     down: int  # the lower of a variable's two values
     offset: float = 0
@@ -50,9 +47,15 @@ class _Polynomial:
     def values(self, cut: Array) -> Array:
         return np.where(cut[: len(self.variables)], 1, self.down)
 
+    @abstractmethod
     def energy(self, cut: Array) -> float:
-        values = np.r_[self.values(cut), 1].astype(np.int8)
-        return self.weights.total(values[self.first] * values[self.second])
+        """Without the offset."""
+
+    def describe(self, best: BestSolution, cut: Array) -> EnergyResult:
+        energy = self.energy(cut)
+        state = dict(zip(self.variables, self.values(cut).tolist(), strict=True))
+        shared: dict[str, Any] = best.shared(cut, energy) | {"lower_bound": best.bound + self.offset}
+        return EnergyResult(energy=energy + self.offset, state=state, **shared)
 
     def sides(self, states: Any) -> list[Array]:
         """The user's initial states, as the sides of the variables and of the extra node."""
@@ -75,44 +78,34 @@ class _Polynomial:
         return np.array([given[variable] == 1 for variable in self.variables], bool)
 
 
-def ising(
-    h: Mapping[Any, float] | Iterable[float],
-    J: Any,
-    *,
-    offset: float = 0,
-    initial_states: Iterable[Mapping[Any, int] | Iterable[int]] = (),
-    time_limit: float | None = None,
-    seed: int = 0,
-    workers: int = 1,
-    progress: bool = False,
-) -> EnergyResult:
-    """Minimises the sum of h[i] s[i] and J[i, j] s[i] s[j] over spins s of -1 and +1, as dimod defines it.
+@dataclass(frozen=True, kw_only=True)
+class Quadratic(EnergyModel):
+    """Term t is weights[t] times the variables first[t] and second[t]. Variable -1 is the constant 1."""
 
-    `h` is a dict, or a sequence for the variables 0, 1, .... `J` is a dict {(i, j): weight}, or a square
-    matrix of which both triangles count. With no field, turning every spin over gives a mirror image, so the
-    first variable is held at -1. The options are those of `qubo`.
+    first: Array
+    second: Array
 
-    >>> result = ising({"a": 1}, {("a", "b"): 2, ("b", "c"): -1})
-    >>> result.energy, result.state
-    (-4, {'a': -1, 'b': 1, 'c': 1})
-    """
-    run = Run(time_limit, seed, workers, progress)
-    if isinstance(h, str) or not isinstance(h, Iterable):
-        raise TypeError(f"h must be a dict of fields, which may be empty, not {h!r}")
-    fields = dict(h) if isinstance(h, Mapping) else dict(enumerate(h))
-    if isinstance(J, Mapping):
-        model = _from_dicts(fields, J, "J", -1)
+    def energy(self, cut: Array) -> float:
+        values = np.r_[self.values(cut), 1].astype(np.int8)
+        return self.weights.total(values[self.first] * values[self.second])
+
+
+def spin_pairs(fields: dict[Any, Any], couplings: Any, offset: Any) -> Quadratic:
+    """The model of `ising`, whose couplings are a dict of pairs or a matrix."""
+    if isinstance(couplings, Mapping):
+        model = _from_dicts(fields, couplings, "J", -1)
     else:
-        model = _from_matrix(J, "J", -1)
-        fields = dict.fromkeys(model.variables, 0) | fields
-        model = _with_fields(model, fields)
-    model = replace(model, offset=_as_offset(offset))
+        model = _from_matrix(couplings, "J", -1)
+        model = _with_fields(model, dict.fromkeys(model.variables, 0) | fields)
+    return replace(model, offset=as_offset(offset))
+
+
+def minimise_spins(model: Quadratic, initial_states: Any, run: Run) -> EnergyResult:
     size, weights = len(model.variables), model.weights.floats
+    pairs = model.second >= 0
+    links = exact_sums((model.first[~pairs],), 2 * weights[~pairs], size)
     # Zero-weight links give free variables a place, so that turning one over counts as another state.
-    anchor = size if weights[: len(fields)].any() else 0
-    links = np.zeros(size)
-    links[: len(fields)] = 2 * weights[: len(fields)]
-    pairs = slice(len(fields), None)
+    anchor = size if links.any() else 0
     ends = np.r_[np.arange(size), model.first[pairs]], np.r_[np.full(size, anchor), model.second[pairs]]
     return _minimise(model, ends, np.r_[links, -2 * weights[pairs]], model.sides(initial_states), run)
 
@@ -142,7 +135,10 @@ def qubo(
     """
     run = Run(time_limit, seed, workers, progress)
     model = _from_dicts({}, Q, "Q", 0) if isinstance(Q, Mapping) else _from_matrix(Q, "Q", 0)
-    model = replace(model, offset=_as_offset(offset))
+    return minimise_bits(replace(model, offset=as_offset(offset)), initial_states, run)
+
+
+def minimise_bits(model: Quadratic, initial_states: Any, run: Run) -> EnergyResult:
     size, weights, starts = len(model.variables), model.weights.floats, model.sides(initial_states)
     ends = np.r_[np.arange(size), model.first], np.r_[np.full(size, size), model.second]
 
@@ -151,16 +147,20 @@ def qubo(
         links = exact_sums((model.first, model.second), terms, size)
         return np.r_[links, np.where(model.first == model.second, 0, -terms)] / 2
 
-    # A penalty above all rewards together is never paid, and its digits would swamp theirs in the links.
-    ceiling = 2.0 ** (math.frexp(-np.minimum(weights, 0).sum())[1] + 1)
+    ceiling = penalty_ceiling(weights)
     tamed = cut_costs(np.minimum(weights, ceiling)) if weights.max(initial=0) > ceiling else None
     if tamed is not None:
         starts.append(np.zeros(size + 1, bool))  # it pays none, so neither does the result
     return _minimise(model, ends, cut_costs(weights), starts, run, tamed, model.weights.total(weights < 0))
 
 
+def penalty_ceiling(weights: Array) -> float:
+    """A penalty on bits above all rewards together is never paid, and more digits would only swamp theirs."""
+    return 2.0 ** (math.frexp(-np.minimum(weights, 0).sum())[1] + 1)
+
+
 def _minimise(
-    model: _Polynomial,
+    model: Quadratic,
     ends: tuple[Array, Array],
     costs: Array,
     starts: list[Array],
@@ -183,28 +183,30 @@ def _minimise(
         starts=starts,
         ideal=ideal,
     )
-    describe = partial(_describe, model)
     return BestSolution(
-        found.edges, costs, model.variables, found.near_cycles, describe, found.bound, found.proven, True
+        found.edges,
+        costs,
+        model.variables,
+        found.near_cycles,
+        model.describe,
+        found.bound,
+        found.proven,
+        True,
     ).answer()
 
 
-def _describe(model: _Polynomial, best: BestSolution, cut: Array) -> EnergyResult:
-    energy, state = model.energy(cut), dict(zip(model.variables, model.values(cut).tolist(), strict=True))
-    shared: dict[str, Any] = best.shared(cut, energy) | {"lower_bound": best.bound + model.offset}
-    return EnergyResult(energy=energy + model.offset, state=state, **shared)
-
-
-def _as_offset(offset: Any) -> float:
+def as_offset(offset: Any) -> float:
     return Weights.of([offset], lambda _: "offset").total(np.ones(1, bool))
 
 
-def _from_dicts(linear: dict[Any, Any], quadratic: Mapping[Any, Any], name: str, down: int) -> _Polynomial:
+def _from_dicts(linear: dict[Any, Any], quadratic: Mapping[Any, Any], name: str, down: int) -> Quadratic:
     number: dict[Hashable, int] = {variable: at for at, variable in enumerate(linear)}
     terms = [(at, -1) for at in range(len(linear))]
     for key in quadratic:
         if not isinstance(key, tuple) or len(key) != 2:
-            raise ValueError(f"{name} has the key {key!r}, but keys must be pairs (i, j)")
+            raise ValueError(
+                f"{name} has the key {key!r}, but keys must be pairs (i, j). `hubo` takes others"
+            )
         terms.append((number.setdefault(key[0], len(number)), number.setdefault(key[1], len(number))))
     keys = [*linear, *quadratic]
     weights = Weights.of(
@@ -212,15 +214,15 @@ def _from_dicts(linear: dict[Any, Any], quadratic: Mapping[Any, Any], name: str,
         lambda at: f"{'h' if at < len(linear) else name}[{keys[at]!r}]",
     )
     first, second = np.array(terms, np.int64).reshape(-1, 2).T
-    return _Polynomial(list(number), first, second, weights, down)
+    return Quadratic(list(number), weights, down, first=first, second=second)
 
 
-def _from_matrix(matrix: Any, name: str, down: int) -> _Polynomial:
+def _from_matrix(matrix: Any, name: str, down: int) -> Quadratic:
     size, first, second, weights = matrix_entries(matrix, name)
-    return _Polynomial(list(range(size)), first, second, weights, down)
+    return Quadratic(list(range(size)), weights, down, first=first, second=second)
 
 
-def _with_fields(model: _Polynomial, fields: dict[Any, Any]) -> _Polynomial:
+def _with_fields(model: Quadratic, fields: dict[Any, Any]) -> Quadratic:
     """`fields` starts with each of the matrix's rows, in order."""
     if extra := list(fields)[(size := len(model.variables)) :]:
         raise ValueError(f"h has fields for {some(extra)}, but J is a matrix of {size} rows")

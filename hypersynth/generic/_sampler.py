@@ -1,4 +1,4 @@
-"""`ising` and `qubo` as a sampler for dimod, which is an optional dependency."""
+"""`ising`, `qubo` and `hubo` as a sampler for dimod, which is an optional dependency."""
 
 import secrets
 from collections.abc import Iterator
@@ -10,7 +10,8 @@ from scipy import sparse
 
 from hypersynth.core._batch import Array
 from hypersynth.core._checks import as_count, some
-from hypersynth.generic._quadratic import EnergyResult, ising, qubo
+from hypersynth.generic._polynomial import hubo, ising
+from hypersynth.generic._quadratic import EnergyResult, qubo
 from hypersynth.runtime._clock import Clock
 
 try:
@@ -24,8 +25,8 @@ _ENERGY_SECONDS = 3e-9  # for each term of each read, in dimod
 _GRACE_SECONDS = 0.25  # for reads, however little time is left
 
 
-class SynthesisSampler(dimod.Sampler):
-    """A dimod sampler that minimises a binary quadratic model, of spins or of bits.
+class SynthesisSampler(dimod.Sampler, dimod.PolySampler):
+    """A dimod sampler that minimises a binary quadratic model or a polynomial, of spins or of bits.
 
     >>> bqm = dimod.BinaryQuadraticModel({"a": -1, "b": -2}, {("a", "b"): 4}, 0, "BINARY")
     >>> samples = SynthesisSampler().sample(bqm, num_reads=2)
@@ -84,6 +85,35 @@ class SynthesisSampler(dimod.Sampler):
         mirrored = bqm.vartype is dimod.SPIN and bool(variables) and not linear.any()
         states = reads.states(best, bqm.vartype, mirrored=mirrored)
         return _sample_set(bqm, states, variables, best)
+
+    def sample_poly(
+        self,
+        polynomial: dimod.BinaryPolynomial,
+        *,
+        time_limit: float | None = None,
+        num_reads: int = 1,
+        seed: int | None = None,
+        initial_states: Any = None,
+        workers: int = 1,
+        **unknown: Any,
+    ) -> dimod.SampleSet:
+        """As `sample`, for terms of any order. dimod's `sample_hubo` and `sample_hising` call it."""
+        self.remove_unknown_kwargs(**unknown)
+        if not isinstance(polynomial, dimod.BinaryPolynomial):
+            raise TypeError(f"expected a dimod.BinaryPolynomial, not a {type(polynomial).__name__}")
+        reads = _Reads(num_reads, time_limit, sum(map(len, polynomial)))
+        vartype = polynomial.vartype
+        variables = sorted(polynomial.variables, key=repr)  # a set, whose order differs between processes
+        number = {variable: at for at, variable in enumerate(variables)}
+        terms: dict[tuple[int, ...], Any] = {(at,): 0 for at in range(len(variables))}
+        terms |= {tuple(sorted(map(number.__getitem__, term))): bias for term, bias in polynomial.items()}
+        options = _options(variables, vartype, initial_states, seed, workers)
+        options["time_limit"] = reads.search_seconds()
+        best = ising({}, terms, **options) if vartype is dimod.SPIN else hubo(terms, **options)
+
+        is_even = not any(len(term) % 2 and bias for term, bias in terms.items())
+        states = reads.states(best, vartype, mirrored=vartype is dimod.SPIN and bool(variables) and is_even)
+        return _sample_set(polynomial, states, variables, best)
 
 
 class _Reads:

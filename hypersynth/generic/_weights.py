@@ -1,4 +1,4 @@
-"""Users' numbers: checked at the door, and added up without rounding where they are integers."""
+"""Users' numbers, in lists or square matrices: checked at the door, and added up exactly if integers."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -8,8 +8,12 @@ from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from hypersynth.core._batch import Array
+from hypersynth.core._checks import as_array
+
+_ASYMMETRY = 1e-12  # relative: a computed matrix, such as one of correlations, is symmetric only to rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,9 @@ class Weights:
         if self.integers is None or other.integers is None:
             return self.of(np.r_[self.floats, other.floats], str)
         return self.of(np.r_[self.integers, other.integers], str)
+
+    def only(self, mask: Array) -> Self:
+        return type(self)(self.floats[mask], None if self.integers is None else self.integers[mask])
 
     @property
     def rounded(self) -> bool:
@@ -82,3 +89,37 @@ def _as_floats(listed: list[Any], place: Callable[[int], str]) -> tuple[Array, b
     except OverflowError:
         at = max(range(len(listed)), key=lambda at: abs(listed[at]))
         raise ValueError(f"{place(at)} is too large for a float") from None
+
+
+def matrix_entries(matrix: Any, name: str, *, symmetric: bool = False) -> tuple[int, Array, Array, Weights]:
+    """The size, and each entry's row, column and value. A `symmetric` one is read from the diagonal up."""
+    if not sparse.issparse(matrix):
+        matrix = as_array(matrix, name)
+        matrix = matrix.reshape(0, 0) if matrix.shape == (0,) else matrix
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} must be a square matrix, but has shape {matrix.shape}")
+    if sparse.issparse(matrix):
+        entries = sparse.coo_array(sparse.triu(sparse.csr_array(matrix)) if symmetric else matrix)
+        rows, columns, values = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+    else:
+        used = np.triu(matrix != 0) if symmetric else matrix != 0
+        rows = np.repeat(np.arange(len(used)), np.count_nonzero(used, axis=1))
+        columns, values = np.flatnonzero(used) - rows * len(used), matrix[used]
+    weights = Weights.of(values, lambda at: f"{name}[{rows[at]}, {columns[at]}]")
+    if symmetric:
+        _check_symmetry(sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix, name)
+    return matrix.shape[0], rows, columns, weights
+
+
+def _check_symmetry(matrix: Any, name: str) -> None:
+    rows, columns = (matrix != matrix.T).nonzero()
+    if not len(rows):
+        return
+    here, there = matrix[rows, columns], matrix[columns, rows]
+    wrong = ~np.isclose(here, there, _ASYMMETRY, 0) if matrix.dtype.kind == "f" else np.ones(len(rows), bool)
+    for at in np.flatnonzero(wrong)[:1]:
+        i, j = rows[at], columns[at]
+        raise ValueError(
+            f"{name} must be symmetric, but {name}[{i}, {j}] is {here[at]} and {name}[{j}, {i}] is "
+            f"{there[at]}. If it holds each edge once, add its transpose to it."
+        )

@@ -15,8 +15,14 @@ from hypersynth.solvers._run import Run
 REPLICAS = 32
 _ENTRIES_PER_CALL = 3_000_000  # about 3 ms between two looks at the clock
 _QUENCH_SWEEPS = 6
-_SPARED_SHARE = 0.3
+# The range in which moves freeze, by the order of the terms. On random terms of three spins, 0.3 to 0.15 left
+# 1% less weight broken than the range for cuts. The last column follows the glass transition of dense models.
+_ORDERS = (2, 3, 4, 6)
+_HOT = (0.4, 0.29, 0.27, 0.23)
+_COLD = (0.1, 0.15, 0.15, 0.12)
 _FIRST_SWEEPS, _MOST_SWEEPS = 100, 200_000
+_GROWTH, _MOST_GROWTH = 3, 100  # of the sweeps, from one anneal to the next
+_SPARSE_ORDERS = (2.5, 8)
 _UNLIMITED_WORK = 2e9  # of the longest anneal when no time limit is given: two or three seconds
 
 
@@ -38,6 +44,9 @@ class Annealer:
         fields = np.sqrt(np.add.reduceat(scaled**2, self._indptr[:-1]))
         fields = fields[fields > 1e-30]
         self._fields = np.quantile(fields, [1, 0.75, 0.25, 0]) if len(fields) else np.ones(4)
+        # The moves that share a typical hyperedge: 2 in a cut, and p in a glass of terms on p spins.
+        sharing = np.bincount(self._edges)[self._edges]
+        self.order = float(np.average(sharing, weights=scaled**2)) if scaled.any() else 0.0
 
     def __len__(self) -> int:
         return len(self._halves)
@@ -51,17 +60,23 @@ class Annealer:
 
         Most of the time goes where a typical move freezes: from 0.4 to 0.1 of the root of the sum of its
         squared weights. On random graphs and 3D lattices, starts of 0.35 to 0.45 beat 0.6, and ends of 0.06
-        to 0.15 were alike.
+        to 0.15 were alike. Glasses of higher order freeze later, and within a narrower range.
         """
-        knots = self._fields * [0.6, 0.4, 0.1, 0.01]
+        hot, cold = (np.interp(self.order, _ORDERS, each) for each in (_HOT, _COLD))
+        knots = self._fields * [hot + 0.2, hot, cold, 0.01]
         return np.exp(np.interp(progress, [0, 0.03, 0.95, 1], np.log(knots))).astype(np.float32)
 
     def anneal(
-        self, start: NDArray[np.bool_], sweeps: int, rng: np.random.Generator, clock: Clock
+        self,
+        start: NDArray[np.bool_],
+        sweeps: int,
+        rng: np.random.Generator,
+        clock: Clock,
+        spared_share: float = 0.3,
     ) -> NDArray[np.bool_]:
         """Melts and cools the mask `start` into bool[32, hyperedges], lightest first.
 
-        Cooling speeds up where it would not leave a share of the remaining time for synthesis.
+        Cooling speeds up where it would not leave `spared_share` of the remaining time for synthesis.
         """
         from hypersynth.solvers._metropolis import NOISE_SHAPE, Moves, sweep
 
@@ -74,7 +89,7 @@ class Annealer:
             sweep(words, moves, temperatures, noise, state)
 
         per_call = max(_ENTRIES_PER_CALL // self.work_per_sweep, 1)
-        spared = _SPARED_SHARE * clock.remaining() if clock.limited else 0.0
+        spared = spared_share * clock.remaining() if clock.limited else 0.0
         progress = 0.0
         done = 0
         began = time.perf_counter()
@@ -88,7 +103,8 @@ class Annealer:
             done += len(points)
         run(np.full(_QUENCH_SWEEPS, self.temperatures(np.ones(1))[0] / 100))
         states = np.array([(words & np.uint32(1 << lane)) != 0 for lane in range(REPLICAS)])
-        return states[np.argsort([self._all_weights @ state for state in states], kind="stable")]
+        # `@` would wake BLAS's threads, which takes milliseconds on a busy machine.
+        return states[np.argsort(np.einsum("re,e->r", states, self._all_weights), kind="stable")]
 
 
 def annealing_rounds(
@@ -99,7 +115,12 @@ def annealing_rounds(
     def job(number: int, sweeps: int) -> tuple[int, NDArray[np.bool_]]:
         return sweeps, annealer.anneal(start, sweeps, run.rng(stream, 1, number), run.clock)
 
-    lengths: Iterable[int] = (min(_FIRST_SWEEPS * 3 ** min(number, 20), _MOST_SWEEPS) for number in count())
+    growth = _GROWTH
+    if run.clock.limited and _SPARSE_ORDERS[0] < annealer.order < _SPARSE_ORDERS[1]:
+        # Between two anneals `solve` runs eliminations, of cubic cost, and on these glasses anneals win.
+        growth = min(max(len(annealer) // 10, _GROWTH), _MOST_GROWTH)
+    first = _FIRST_SWEEPS * growth // _GROWTH
+    lengths: Iterable[int] = (min(first * growth ** min(number, 20), _MOST_SWEEPS) for number in count())
     if not run.clock.limited:
         most = max(min(_UNLIMITED_WORK / annealer.work_per_sweep, 30 * len(annealer)), _FIRST_SWEEPS * 3)
         lengths = takewhile(lambda sweeps: sweeps <= most, lengths)

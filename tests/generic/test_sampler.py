@@ -1,5 +1,6 @@
 """`SynthesisSampler`, against dimod's own checks and its exact solver."""
 
+import itertools
 import subprocess
 import sys
 import unittest
@@ -61,3 +62,26 @@ def test_many_reads_are_distinct_and_a_time_limit_ends_them():
     testing.assert_sampleset_energies(samples, bqm)
     assert len(samples.aggregate()) == 301 and (np.diff(samples.record.energy) >= 0).all()
     assert 1 < len(sampler.sample(bqm, num_reads=10**9, time_limit=0.1, seed=0)) < 10**9
+
+
+@pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])
+@pytest.mark.parametrize("orders", [(0, 1, 2, 3, 4), (2, 4), (1, 2), (0,)])
+def test_reads_of_a_polynomial_are_the_lowest_states_in_order(vartype, orders):
+    rng, labels = np.random.default_rng(0), ["a", 3, ("b", 1), 0, "z"]
+    keys = [key for order in orders for key in itertools.combinations(labels, order)]
+    polynomial = dimod.BinaryPolynomial({key: rng.normal() for key in keys}, vartype)
+    sampler = generic.SynthesisSampler()
+    samples = sampler.sample_poly(polynomial, num_reads=7, seed=0)
+    states = list(itertools.product(polynomial.vartype.value, repeat=5))
+    every = np.sort(polynomial.energies((states, labels)))[: 7 if polynomial.variables else 1]
+    assert isinstance(sampler, dimod.PolySampler) and set(samples.variables) == polynomial.variables
+    assert samples.record.energy == pytest.approx(every) and len(samples.aggregate()) == len(samples)
+    assert samples.info == {"lower_bound": samples.first.energy, "optimal": True}
+
+
+def test_dimods_shorthands_for_polynomials():
+    sampler = generic.SynthesisSampler()
+    assert sampler.sample_hubo({("a", "b", "c"): -3, ("a",): 1}).first.energy == -2
+    assert sampler.sample_hising({"a": 1}, {("a", "b", "c"): 2}).first.energy == -3
+    with pytest.raises(TypeError, match="BinaryPolynomial, not a dict"):
+        sampler.sample_poly({(0, 1, 2): 1})

@@ -33,7 +33,7 @@ class Walk(NamedTuple):
 
 
 @inline_kernel
-def _draw(state: np.uint64) -> tuple[np.uint64, int]:
+def draw(state: np.uint64) -> tuple[np.uint64, int]:
     """The next state of a linear congruential generator, and 31 random bits."""
     state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return state, np.int64(state >> np.uint64(33))  # type: ignore[return-value]
@@ -78,7 +78,7 @@ def _cheapest(
 
 
 @inline_kernel
-def _keep(spins: Array, best: Array) -> None:
+def copy_state(spins: Array, best: Array) -> None:
     for node in range(np.uint64(len(spins))):
         best[node] = spins[node]
 
@@ -89,7 +89,7 @@ def metropolis(walk: Walk, temperature: float, noise: Array, work: int, state: n
     start, far, couplings, spins, fields, best, _, tally = walk
     energy, done = tally[ENERGY], 0
     while done < work:
-        state, shift = _draw(state)
+        state, shift = draw(state)
         for node in range(len(spins)):
             cost = -spins[np.uint64(node)] * fields[np.uint64(node)]
             if cost < temperature * noise[np.uint64(shift % NOISE + node)]:
@@ -98,7 +98,7 @@ def metropolis(walk: Walk, temperature: float, noise: Array, work: int, state: n
         done += len(spins)
         if energy <= tally[LEAST]:
             tally[LEAST] = energy
-            _keep(spins, best)
+            copy_state(spins, best)
     tally[ENERGY] = energy
     return done
 
@@ -113,22 +113,22 @@ def tabu(walk: Walk, tenure: float, noise: Array, work: int, state: np.uint64) -
     energy, least, step, done = tally[ENERGY], tally[LEAST], tally[STEP], 0
     unsaved = False  # on the way down, only the last state is worth a copy
     while done < work:
-        state, tie = _draw(state)
+        state, tie = draw(state)
         cost, node = _cheapest(spins, fields, barred, step, least - energy, tie)
         step, done = step + 1, done + 40 + len(spins) // 3
         if cost == _BARRED:
             continue
         if unsaved and cost >= 0:
-            _keep(spins, best)
+            copy_state(spins, best)
             unsaved = False
-        state, rest = _draw(state)
+        state, rest = draw(state)
         energy += cost
         done += _flip(start, far, couplings, spins, fields, node)
         barred[node] = step + int(tenure) + rest % 10
         if energy < least:
             least, unsaved = energy, True
     if unsaved:
-        _keep(spins, best)
+        copy_state(spins, best)
     tally[ENERGY], tally[LEAST], tally[STEP] = energy, least, step
     return done
 
@@ -146,7 +146,7 @@ def chains(walk: Walk, temperature: float, noise: Array, work: int, state: np.ui
     while done < work:
         cost, node = _BARRED, 0
         for _ in range(_TOURNAMENT):
-            state, bits = _draw(state)
+            state, bits = draw(state)
             other = bits * len(spins) >> 31
             if -spins[other] * fields[other] < cost:
                 cost, node = -spins[other] * fields[other], other
@@ -162,16 +162,16 @@ def chains(walk: Walk, temperature: float, noise: Array, work: int, state: np.ui
                             cost, node = -spins[far[at]] * fields[far[at]], np.int64(far[at])  # type: ignore[assignment]
                     done += (start[source + 1] - start[source]) // 2
             else:
-                state, tie = _draw(state)
+                state, tie = draw(state)
                 cost, node = _cheapest(spins, fields, barred, step, -_BARRED, tie)
                 done += 20 + len(spins) // 4
-        state, bits = _draw(state)
+        state, bits = draw(state)
         step, tally[OFFERED] = step + 1, total
         if total < temperature * noise[bits % NOISE]:
             energy += total
             if energy < tally[LEAST]:
                 tally[LEAST] = energy
-                _keep(spins, best)
+                copy_state(spins, best)
         else:
             for at in range(length):
                 done += _flip(start, far, couplings, spins, fields, chain[at])

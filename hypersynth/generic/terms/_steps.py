@@ -1,0 +1,126 @@
+"""Annealing and tabu search on one state, which keep the cost of every variable's flip up to date.
+
+These are the searches of `cuts/_flips.py` for terms of any order. There a flip changes fields by constants.
+Here it changes the sign of each of its terms, and so the cost of each of their variables.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hypersynth.core._batch import Array
+from hypersynth.generic.cuts._flips import ENERGY, LEAST, NOISE, STEP, copy_state, draw
+from hypersynth.runtime.jit._kernel import inline_kernel, kernel
+
+HEAD = 4  # variables of a term that a flip updates without a loop
+SPARE = 64  # places after the variables. Short terms are padded with several, so that no update waits
+
+_NEVER = 2**63 - 1  # above any cost
+
+
+class TermTables(NamedTuple):
+    starts: Array  # uint64[variables + 1]: with `terms`, the terms of each variable
+    terms: Array  # uint32[entries]
+    heads: Array  # uint32[terms, HEAD]: the first variables of each term
+    tail_starts: Array  # uint64[terms + 1]: with `tails`, its other variables
+    tails: Array  # uint32
+
+
+class TermWalk(NamedTuple):
+    """All sums are exact, in int64."""
+
+    term_costs: Array  # int64[terms]: what a change of each term's parity would add to the energy
+    flip_costs: Array  # int64[variables + SPARE]: their sum over each variable's terms
+    state: Array  # bool[variables]
+    best: Array  # bool[variables]: the state that had the least energy
+    barred: Array  # int64[variables]: the step until which a variable may not flip
+    tally: Array  # int64[3]: the energy, the least so far, and the step
+
+
+@inline_kernel
+def _flip_terms(tables: TermTables, term_costs: Array, flip_costs: Array, variable: np.uint64) -> int:
+    """Returns the work that it took, in units of about a nanosecond."""
+    starts, terms, heads, tail_starts, tails = tables
+    first, stop = starts[variable], starts[variable + np.uint64(1)]
+    updates = HEAD * np.int64(stop - first)
+    for entry in range(first, stop):
+        term = terms[entry]
+        cost = -term_costs[term]
+        term_costs[term] = cost
+        for place in range(HEAD):
+            flip_costs[heads[term, place]] += 2 * cost
+    if len(tails):
+        for entry in range(first, stop):
+            term = terms[entry]
+            for at in range(tail_starts[term], tail_starts[term + np.uint32(1)]):
+                flip_costs[tails[at]] += 2 * term_costs[term]
+                updates += 1
+    return 15 + 3 * updates // 4  # type: ignore[return-value]
+
+
+@kernel
+def anneal_terms(
+    tables: TermTables, walk: TermWalk, temperature: float, noise: Array, work: int, random_state: np.uint64
+) -> int:
+    """Sweeps until `work` is done, and returns it. `noise` has NOISE + variables exponential variates."""
+    term_costs, flip_costs, state, best, _, tally = walk
+    energy = tally[ENERGY]
+    done = 0
+    while done < work:
+        random_state, bits = draw(random_state)
+        shift = np.uint64(bits % NOISE)
+        for variable in range(np.uint64(len(state))):
+            cost = flip_costs[variable]
+            if cost < temperature * noise[shift + variable]:
+                energy += cost
+                state[variable] = not state[variable]
+                done += _flip_terms(tables, term_costs, flip_costs, variable)  # type: ignore[arg-type]
+        done += len(state)
+        if energy <= tally[LEAST]:
+            tally[LEAST] = energy
+            copy_state(state, best)
+    tally[ENERGY] = energy
+    return done
+
+
+@inline_kernel
+def _cheapest_flip(flip_costs: Array, barred: Array, step: int, record: int, first: int) -> int:
+    """Of the variables that are free or cost less than `record`, or -1. Ties go round from `first`."""
+    least = _NEVER
+    for variable in range(np.uint64(len(barred))):
+        cost = flip_costs[variable]
+        least = min(least, cost if (barred[variable] <= step) | (cost < record) else _NEVER)
+    for start, stop in ((first, len(barred)), (0, first)):
+        for variable in range(np.uint64(start), np.uint64(stop)):
+            if flip_costs[variable] == least and (barred[variable] <= step or least < record):
+                return np.int64(variable)  # type: ignore[return-value]
+    return -1
+
+
+@kernel
+def tabu_terms(
+    tables: TermTables, walk: TermWalk, tenure: float, noise: Array, work: int, random_state: np.uint64
+) -> int:
+    """Takes the cheapest flip, again and again. A variable then rests for `tenure` steps or a few more.
+
+    A flip that beats the best state is taken even so. `noise` is not used.
+    """
+    term_costs, flip_costs, state, best, barred, tally = walk
+    done = 0
+    while done < work:
+        random_state, bits = draw(random_state)
+        record = tally[LEAST] - tally[ENERGY]
+        variable = _cheapest_flip(flip_costs, barred, tally[STEP], record, bits * len(state) >> 31)
+        tally[STEP] += 1
+        done += 30 + len(state)
+        if variable < 0:
+            continue
+        tally[ENERGY] += flip_costs[variable]
+        state[variable] = not state[variable]
+        done += _flip_terms(tables, term_costs, flip_costs, np.uint64(variable))
+        random_state, bits = draw(random_state)
+        barred[variable] = tally[STEP] + int(tenure) + bits % 8
+        if tally[ENERGY] < tally[LEAST]:
+            tally[LEAST] = tally[ENERGY]
+            copy_state(state, best)
+    return done
