@@ -10,6 +10,7 @@ from hypersynth.formats._text import Text, excerpt
 
 _VARTYPE = re.compile(r"^[ \t]*#[^\n]{0,80}?vartype[ \t]*[:=][ \t]*(?:Vartype\.)?(\w+)", re.I | re.M)
 _QUOTED_COMMA = re.compile(r'(?:^|,)"[^",\n]*[0-9],[0-9][^",\n]*"(?:,|$)')
+_TWO_INDICES = re.compile(r'"?[0-9]+[\s,;"]+[0-9]+[\s,;"]')
 _VALUE_NAMES = {"value", "val", "weight", "w", "bias", "coefficient", "coeff", "coef", "q", "qij", "data"}
 _FEW_ROWS = 5  # more rows of three numbers are no matrix, even under a row of column numbers
 _CHOOSE = "Set the option `format` to 'coo' or 'matrix'."
@@ -86,6 +87,9 @@ def require_entries(lines: Records, rows: list[SplitLine]) -> None:
         raise lines.text.error(None, "there is no line of numbers.")
     for row in rows:
         lines.require_size(row, "variable variable value", 3)
+    for line, content in takewhile(lambda each: rows and each[0] < rows[0].line, lines.text.data_lines()):
+        if _TWO_INDICES.match(content):
+            raise lines.text.error(line, f"expected 'variable variable value', found {excerpt(content)}.")
     names = _names_above(lines.text, rows[0]) if rows else None
     if names is None or len(names.fields) != 3:
         return
@@ -103,12 +107,12 @@ def find_square(text: Text) -> list[SplitLine]:
             raise text.error(number, "a number holds a comma, as does the table. Write plain numbers.")
     lines = list(Records(text, split_lines(text)).remaining("rows", MAX_EDGES))
     if not any(is_number(row.fields[-1]) for row in lines):
-        raise text.error(None, "there is no line of numbers.")
+        raise text.error(None, "there is no line of numbers alone, as entries 'i j value' or a matrix have.")
     size = len(lines[-1].fields) - 1
     if 0 < size < len(lines):
         names = lines[-size - 1].fields
         has_corner = len(names) == size + 1 and not is_number(names[0])
-        if [row.fields[0] for row in lines[-size:]] == names[has_corner:]:
+        if [row.fields[0].lower() for row in lines[-size:]] == [name.lower() for name in names[has_corner:]]:
             return _require_square(text, [SplitLine(line, fields[1:]) for line, fields in lines[-size:]])
     rows = list(records(text))
     if not rows:

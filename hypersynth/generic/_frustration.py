@@ -27,7 +27,7 @@ class FrustrationResult(GraphAnswer):
     """
 
     index: float
-    partition: frozenset[Any]
+    partition: frozenset[Any] = Late()  # type: ignore[assignment]
     edges: tuple[tuple[Any, ...], ...] = Late()  # type: ignore[assignment]
     lower_bound: float
 
@@ -75,7 +75,7 @@ def _describe(graph: EdgeList, best: BestSolution, broken: Array) -> Frustration
     index = _index(graph, cut)
     return FrustrationResult(
         index=index,
-        partition=side_of(graph, cut),
+        partition=partial(side_of, graph, cut),  # type: ignore[arg-type]
         edges=partial(graph.named, broken & (graph.weights.floats != 0)),  # type: ignore[arg-type]
         _graph=graph,
         **best.shared(broken, index),

@@ -28,7 +28,7 @@ class MaxCutResult(GraphAnswer):
     """
 
     cut: float
-    partition: frozenset[Any]
+    partition: frozenset[Any] = Late()  # type: ignore[assignment]
     edges: tuple[tuple[Any, ...], ...] = Late()  # type: ignore[assignment]  # a dense matrix has millions
     upper_bound: float
     history: tuple[tuple[float, float], ...]
@@ -101,7 +101,7 @@ def _describe(
     value = graph.weights.total(cut)
     return MaxCutResult(
         cut=value,
-        partition=side_of(graph, cut),
+        partition=partial(side_of, graph, cut),  # type: ignore[arg-type]
         edges=partial(graph.named, cut),  # type: ignore[arg-type]
         history=history,
         _graph=graph,

@@ -24,7 +24,13 @@ from hypersynth.generic._weights import Weights
 from hypersynth.generic.terms._lowest import Lowest, lowest_state
 from hypersynth.generic.terms._monomials import as_parities, halvings, is_long, without_rounding
 from hypersynth.generic.terms._parities import Parities
+from hypersynth.generic.terms._products import Products
+from hypersynth.generic.terms._term_sum import TermSum
 from hypersynth.solvers._run import Run
+
+# Products are searched as parities if those have at most this many times their entries, as where bits stand
+# for spins.
+_MOST_GROWTH = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,13 +62,6 @@ class _Polynomial(EnergyModel):
         last = self.terms.indices[self.terms.indptr[1:] - 1].astype(np.int64)
         second = np.where(first == last, -1, last) if self.down else last
         return Quadratic(self.variables, self.weights, self.down, self.offset, first=first, second=second)
-
-    def as_parities(self) -> Parities:
-        """Its costs count from the energy of the state in which every variable is down."""
-        if not self.down:
-            return as_parities(self.terms, self.weights.floats)
-        signs = np.where(np.diff(self.terms.indptr) % 2, 1, -1)
-        return Parities.merged(self.terms, 2 * signs * self.weights.floats)
 
 
 def ising(
@@ -156,25 +155,24 @@ def _minimise(model: _Polynomial, initial_states: Any, run: Run) -> EnergyResult
     size = len(model.variables)
     starts = [sides[:size] for sides in model.sides(initial_states)]
     tamed = model.tamed()
-    problem = tamed.as_parities()
-    nearby = _nearby_problem(model, problem if tamed is model else None)
+    nearby = _nearby_problem(model)
+    problem = nearby if model.down else _searched_bits(tamed, nearby)
 
     floor = model.energy(np.zeros(size, bool)) + float(np.minimum(problem.costs, 0).sum())
     ideal = model.weights.total(-np.sign(model.weights.floats) if model.down else model.weights.floats < 0)
     enough = max(ideal - floor, 0.0) if tamed.is_exact(np.abs(tamed.weights.floats).sum()) else 0.0
-    padded = [np.r_[state, np.zeros(problem.size - size, bool)] for state in starts]
     run.offset = model.offset
-    found = lowest_state(problem, run, lambda excess: floor + excess, padded, enough)
+    found = lowest_state(problem, run, lambda excess: floor + excess, starts, enough)
 
-    # The others may win by a rounding error, or where their auxiliary bits were not the best.
-    states = [found.state[:size], *starts, np.zeros(size, bool), np.ones(size, bool)]
+    # The others may win by a rounding error.
+    states = [found.state, *starts, np.zeros(size, bool), np.ones(size, bool)]
     energies = list(map(model.energy, states))
     least = min(energies)
     reached = tamed.energy(states[0])
     gap = _gap(tamed, found, reached)
     bound = min(max(model.weights.shifted(reached, -gap), ideal), least)
     state = states[energies.index(least)]
-    if model.down and problem.is_even:
+    if model.down and nearby.is_even:
         state = state ^ state[0]
     find_cycles = partial(_near_cycles, model, nearby, state, found.runners_up)
     proven = not gap or least == ideal
@@ -193,29 +191,34 @@ def _minimise(model: _Polynomial, initial_states: Any, run: Run) -> EnergyResult
 def _gap(model: _Polynomial, found: Lowest, energy: float) -> float:
     """How much lower than `energy` a state could be. Floats tell states apart to about 15 digits."""
     gap = 0.0 if found.proven else found.excess
-    if model.is_exact(found.excess):
+    summed = max(found.excess, found.compared)
+    if model.is_exact(summed):
         return gap
     sizes = np.abs(model.weights.floats)
-    noise = 4e-15 * (found.excess + (sizes.sum() if model.weights.rounded else 0))
+    noise = 4e-15 * (summed + (sizes.sum() if model.weights.rounded else 0))
     if gap:
         return gap + noise + 4e-15 * abs(energy)
     is_small = noise <= 1e-9 * max(abs(energy), sizes[sizes > 0].min(initial=np.inf))
     return 0.0 if is_small and model.weights.integers is None else noise
 
 
-def _nearby_problem(model: _Polynomial, whole: Parities | None) -> Parities:
-    """The parities that weigh alternatives. `whole` are the model's own, if they are known."""
+def _nearby_problem(model: _Polynomial) -> Parities:
+    """The parities that weigh alternatives. Their costs count from the state with every variable down."""
     if model.down:
-        return whole or model.as_parities()
+        signs = np.where(np.diff(model.terms.indptr) % 2, 1, -1)
+        return Parities.merged(model.terms, 2 * signs * model.weights.floats)
     short = ~is_long(model.terms)
-    coefficients = without_rounding(model.terms, model.weights.floats[short])
-    if whole is not None and np.array_equal(coefficients, model.weights.floats):
-        return whole
-    return as_parities(model.terms[short], coefficients)
+    return as_parities(model.terms[short], without_rounding(model.terms, model.weights.floats[short]))
+
+
+def _searched_bits(model: _Polynomial, nearby: Parities) -> TermSum:
+    if is_long(model.terms).any() or nearby.terms.nnz > _MOST_GROWTH * model.terms.nnz:
+        return Products(model.terms, model.weights.floats)
+    return as_parities(model.terms, model.weights.floats)
 
 
 def _near_cycles(model: _Polynomial, nearby: Parities, state: Array, runners_up: Iterable[Array]) -> Batch:
-    cycles = nearby.near_cycles(state, (other[: len(state)] for other in runners_up))
+    cycles = nearby.near_cycles(state, runners_up)
     if not model.down:
         is_held = _held_by_long_terms(model.terms[is_long(model.terms)], state)
         return cycles[cycles[:, : len(state)] @ is_held.astype(np.int64) == 0]

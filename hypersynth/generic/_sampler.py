@@ -20,7 +20,7 @@ except ImportError as error:
     raise ImportError("SynthesisSampler needs dimod: pip install dimod") from error
 
 _SETUP_SECONDS = 5e-7  # for each term, before the second read
-_READ_SECONDS = 5e-4
+_READ_SECONDS = 1e-3
 _ENERGY_SECONDS = 3e-9  # for each term of each read, in dimod
 _GRACE_SECONDS = 0.25  # for reads, however little time is left
 

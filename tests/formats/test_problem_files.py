@@ -132,6 +132,7 @@ def test_xor_clauses_hold_exactly_where_the_equations_do(saved):
         (read_qubo, "%%MatrixMarket matrix array real general\n1 1\n5\n", "Matrix Market"),
         (read_qubo, "# vartype=SPIN\n0 1 1\n", "SPIN"),
         (read_qubo, "O 1 5\n1 1 2\n", "line 1: variable 'O'"),
+        (read_qubo, "i,j,value\n0,0,about 5\n1,1,2\n", "line 2: expected 'variable variable value'"),
         (read_qubo, "value,i,j\n5,1,2\n", "line 1.*last column"),
         (read_qubo, ",i,j,value\n0,0,0,1\n1,0,1,2\n2,1,1,3\n3,1,2,4\n", "line 1.*3 names"),
         (read_qubo, '0,0,"1,5"\n0,1,"2,5"\n1,1,"3,5"\n1,2,"4,5"\n', "line 1.*comma"),

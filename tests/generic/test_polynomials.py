@@ -10,9 +10,10 @@ from brute_force import KINDS, awkward_weights, check_ranking, close, exact
 from hypersynth.core._batch import from_rows
 from hypersynth.generic import hubo, ising
 from hypersynth.generic.cuts._flips import ENERGY, LEAST, NOISE
-from hypersynth.generic.terms._members import TermSearches
+from hypersynth.generic.terms._members import searches_of
 from hypersynth.generic.terms._monomials import as_parities
 from hypersynth.generic.terms._parities import Parities
+from hypersynth.generic.terms._products import Products
 from hypersynth.generic.terms._steps import anneal_terms, tabu_terms
 from hypersynth.runtime._clock import Clock
 
@@ -104,9 +105,7 @@ def test_products_and_their_parities_agree():
     sets = [np.array(each) for each in ([0], [1, 3], [0, 1, 2], [0, 1, 2, 3, 4])]
     problem = as_parities(from_rows(sets, 5), np.array([3.0, -1, 5, -7]))
     for state in every_state(5):
-        assert problem.costs @ problem.parities(state) == np.dot(
-            [3, -1, 5, -7], [state[s].all() for s in sets]
-        )
+        assert problem.costs @ problem.is_on(state) == np.dot([3, -1, 5, -7], [state[s].all() for s in sets])
 
 
 def test_the_search_finds_the_best_low_autocorrelation_sequence_whatever_the_workers():
@@ -134,17 +133,23 @@ def test_with_no_time_a_result_is_no_worse_than_its_starts_or_a_constant_state(s
     assert solver(terms, offset=5, time_limit=0, initial_states=[good.state]).energy == good.energy
 
 
-def mixed_problem(size=12):
+BOTH_KINDS = pytest.mark.parametrize("kind", [Parities.merged, Products])
+
+
+def mixed_problem(kind, size=12):
     rng = np.random.default_rng(0)
     sets = [rng.choice(size, 1 + number % 7, replace=False) for number in range(40)]
-    return Parities.merged(from_rows(sets, size), rng.integers(-9, 10, 40).astype(float))
+    return kind(from_rows(sets, size), rng.integers(-9, 10, 40).astype(float))
 
 
-def test_a_sweep_equals_a_plain_loop():
-    problem, rng = mixed_problem(), np.random.default_rng(1)
-    searches, state = TermSearches(problem), rng.random(12) < 0.5
+@BOTH_KINDS
+def test_a_sweep_equals_a_plain_loop(kind):
+    problem, rng = mixed_problem(kind), np.random.default_rng(1)
+    searches, state = searches_of(problem), rng.random(12) < 0.5
     walk, noise = searches._begin(state), rng.standard_exponential(NOISE + 12)
-    anneal_terms(searches._tables, walk, 8 * searches._costs[0] / problem.costs[0], noise, 1, np.uint64(0))
+    anneal_terms(
+        searches._tables, walk, 8 * (searches._costs.max() / problem.costs.max()), noise, 1, np.uint64(0)
+    )
     shift = (1442695040888963407 >> 33) % NOISE
     for variable in range(12):
         flipped = state ^ (np.arange(12) == variable)
@@ -154,28 +159,31 @@ def test_a_sweep_equals_a_plain_loop():
 
 
 @pytest.mark.parametrize(("kernel", "level"), [(anneal_terms, 2e16), (tabu_terms, 2.0)])
-def test_walks_keep_their_costs_true_and_reach_the_optimum(kernel, level):
-    problem, noise = mixed_problem(), np.random.default_rng(0).standard_exponential(NOISE + 12)
-    searches = TermSearches(problem)
+@BOTH_KINDS
+def test_walks_keep_their_costs_true_and_reach_the_optimum(kind, kernel, level):
+    problem, noise = mixed_problem(kind), np.random.default_rng(0).standard_exponential(NOISE + 12)
+    searches = searches_of(problem)
     walk = searches._begin(np.zeros(12, bool))
     kernel(searches._tables, walk, level, noise, 10**6, np.uint64(1))
     assert np.array_equal(walk.flip_costs[:12], searches._begin(walk.state).flip_costs[:12])
-    assert walk.tally[ENERGY] == searches._costs @ problem.parities(walk.state)
-    assert walk.tally[LEAST] == searches._costs @ problem.parities(walk.best)
+    assert walk.tally[ENERGY] == searches._costs @ problem.is_on(walk.state)
+    assert walk.tally[LEAST] == searches._costs @ problem.is_on(walk.best)
     assert problem.excess(walk.best) == min(map(problem.excess, every_state(12)))
 
 
-def test_every_member_finds_the_optimum_of_a_small_problem():
-    problem = mixed_problem()
+@BOTH_KINDS
+def test_every_member_finds_the_optimum_of_a_small_problem(kind):
+    problem = mixed_problem(kind)
     least = min(map(problem.excess, every_state(12)))
-    searches = TermSearches(problem)
+    searches = searches_of(problem)
     for member in searches.members(searches.descend(np.zeros(12, bool))):
         assert problem.excess(member(1e7, np.random.default_rng(0), Clock())[0]) == least
 
 
-def test_synthesis_takes_the_better_side_of_each_piece():
-    problem = Parities(from_rows([np.arange(3), np.arange(3, 6)], 6), np.array([-1.0, -1.0]))
-    assert problem.excess(problem.synthesise(np.arange(6) == 0, np.arange(6) == 4)) == 0
+@BOTH_KINDS
+def test_synthesis_takes_the_better_side_of_each_piece(kind):
+    problem = kind(from_rows([np.arange(3), np.arange(3, 6)], 6), np.array([-1.0, -1.0]))
+    assert problem.excess(problem.synthesise(np.arange(6) < 3, np.arange(6) >= 3)) == 0
 
 
 @pytest.mark.parametrize(

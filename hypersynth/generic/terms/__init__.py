@@ -1,4 +1,5 @@
 """The engine behind polynomials with terms of more than two variables.
 
-`_parities` states the problem, and `_monomials` puts products of bits into that form. Start at `_lowest`.
+`_term_sum` states the problem. Its terms are `_parities` or `_products`, and `_monomials` turns the second
+kind into the first. Start at `_lowest`.
 """

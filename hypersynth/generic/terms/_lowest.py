@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hypersynth.core._batch import Array
+from hypersynth.generic.terms._monomials import as_parities
 from hypersynth.generic.terms._parities import Parities
+from hypersynth.generic.terms._term_sum import TermSum
 from hypersynth.runtime._clock import Clock, OutOfTime
 from hypersynth.search._loading import load_peeling
 from hypersynth.solvers._buckets import lightest_combination
@@ -26,6 +28,7 @@ _SYNTHESISED = 8  # of one member's states, at most
 _TABLE_SECONDS, _SYNTHESIS_SECONDS, _RESULT_SECONDS = 3e-7, 2e-7, 5e-8
 _CELLS_PER_SECOND = 2e8  # of elimination, for each term of a variable
 _MOST_CELLS = 2**23
+_MOST_EXPANDED_ENTRIES, _EXPANSION_SECONDS = 30_000, 2e-5  # of products, and the time that each must have
 _MOST_EQUATIONS = 20_000  # without a time limit: beyond this, Gaussian elimination may take minutes
 
 # Work is in units of about a nanosecond.
@@ -43,14 +46,16 @@ class Lowest:
     Attributes:
         excess: Its cost, above that of a state which suits every term.
         proven: Whether no state costs less.
+        compared: The size of the sums that this proof compared, in floats.
         runners_up: The latest of the members' other states.
     """
 
-    def __init__(self, problem: Parities, report: Callable[[float], None], enough: float) -> None:
+    def __init__(self, problem: TermSum, report: Callable[[float], None], enough: float) -> None:
         self.problem = problem
         self.state = np.zeros(problem.size, bool)
         self.excess = problem.excess(self.state)
         self.proven = False
+        self.compared = 0.0
         self._report = report
         self._enough = enough
         self.runners_up: deque[Array] = deque(maxlen=_RUNNERS_UP)
@@ -98,7 +103,7 @@ class _Deadline(Clock):
 
 
 def lowest_state(
-    problem: Parities, run: Run, score: Callable[[float], float], starts: Sequence[Array], enough: float
+    problem: TermSum, run: Run, score: Callable[[float], float], starts: Sequence[Array], enough: float
 ) -> Lowest:
     """Searches until a proof, an excess of `enough`, or the time limit. `score` turns excess into energy."""
     clock = run.clock
@@ -117,14 +122,26 @@ def lowest_state(
 def _eliminate(found: Lowest, clock: Clock) -> None:
     """Bucket elimination, if the problem is narrow."""
     problem = found.problem
-    degree = np.diff(problem.flips.indptr).max()
+    if not isinstance(problem, Parities):
+        if not _is_cheap_to_expand(problem, clock):
+            return
+        problem = as_parities(problem.terms, problem.costs)
+    degree = np.diff(problem.flips.indptr).max(initial=0)
     cells = int(min(2**10 + _CELLS_PER_SECOND * min(clock.remaining(), 10) / (degree + 10), _MOST_CELLS))
     solution = lightest_combination(
         problem.weights, np.zeros(len(problem.weights), bool), problem.cycles, cells
     )
     if solution is not None:
-        found.consider(solution[: problem.size])
+        found.consider(solution[: found.problem.size])
         found.proven = True
+        found.compared = problem.excess(solution[: problem.size])
+
+
+def _is_cheap_to_expand(products: TermSum, clock: Clock) -> bool:
+    entries = products.terms.nnz
+    return entries <= _MOST_EXPANDED_ENTRIES and (
+        entries <= 100 or clock.allows(_EXPANSION_SECONDS * entries)
+    )
 
 
 def _solve_equations(found: Lowest, clock: Clock) -> None:
@@ -132,7 +149,7 @@ def _solve_equations(found: Lowest, clock: Clock) -> None:
     from hypersynth.solvers._peeling import solve_system
 
     problem = found.problem
-    if not clock.limited and len(problem.costs) > _MOST_EQUATIONS:
+    if not isinstance(problem, Parities) or (not clock.limited and len(problem.costs) > _MOST_EQUATIONS):
         return
     clock.load(load_peeling)
     with suppress(OutOfTime):
@@ -142,11 +159,11 @@ def _solve_equations(found: Lowest, clock: Clock) -> None:
 
 
 def _search(found: Lowest, run: Run) -> None:
-    from hypersynth.generic.terms._members import TermSearches, load_searches
+    from hypersynth.generic.terms._members import load_searches, searches_of
 
     problem, clock = found.problem, run.clock
     clock.load(load_searches)
-    searches = TermSearches(problem)
+    searches = searches_of(problem)
     found.consider(searches.descend(found.state))
     work = max(_FIRST_WORK_PER_ENTRY * problem.terms.nnz, _LEAST_WORK)
     settled = searches.anneal(work, run.rng(0), clock.share(0.5))
@@ -162,7 +179,7 @@ def _search(found: Lowest, run: Run) -> None:
             return
 
 
-def _unlimited_work(problem: Parities) -> float:
+def _unlimited_work(problem: TermSum) -> float:
     return min(_UNLIMITED_WORK, _UNLIMITED_WORK_PER_PAIR * problem.size**2)
 
 

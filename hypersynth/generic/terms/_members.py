@@ -2,6 +2,7 @@
 
 import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache, partial
 
@@ -10,7 +11,9 @@ import numpy as np
 from hypersynth.core._batch import Array, from_rows, offsets, row_of_entries
 from hypersynth.generic.cuts._flips import ENERGY, NOISE
 from hypersynth.generic.terms._parities import Parities
+from hypersynth.generic.terms._products import Products
 from hypersynth.generic.terms._steps import HEAD, SPARE, TermTables, TermWalk, anneal_terms, tabu_terms
+from hypersynth.generic.terms._term_sum import TermSum
 from hypersynth.runtime._clock import Clock
 from hypersynth.solvers._annealing import Annealer
 
@@ -27,31 +30,24 @@ _PENALTY_RATIO = 3  # the terms' scale over that of those flips, from which they
 TermMember = Callable[[float, np.random.Generator, Clock], Array]
 
 
-class TermSearches:
+class TermSearches(ABC):
     """A problem in whole numbers, as the kernels take it."""
 
-    def __init__(self, problem: Parities) -> None:
+    def __init__(self, problem: TermSum, head: int) -> None:
         self._problem = problem
-        sizes = np.abs(problem.costs)
-        exponent = 59 - math.frexp(sizes.sum())[1]  # a power of two keeps whole weights exact, and their ties
+        total = np.abs(problem.costs).sum()
+        exponent = 59 - math.frexp(total)[1]  # a power of two keeps whole weights exact, and their ties
         self._costs = np.rint(np.ldexp(problem.costs, exponent)).astype(np.int64)
-        self._largest = float(np.abs(self._costs).max())
-        self._annealer = Annealer(problem.weights, problem.cycles)
-        self._tables = _tables_of(problem)
+        self._tables = _tables_of(problem, head)
 
     def members(self, settled: Array) -> list[TermMember]:
         """Those that may suit this problem, of which `settled` is a local optimum."""
-        size = self._problem.size
         members: list[TermMember] = [self.anneal]
-        costs = self._begin(settled).flip_costs[:size]
-        uphill = costs[costs > 1e-9 * costs.max()]
-        step = float(np.quantile(uphill, 0.05)) if len(uphill) else math.inf
+        step = self._uphill_cost(settled, 0.05)
         if _PENALTY_RATIO * _COLD * step < self._temperature(0.9):
             members.append(partial(self._walk, anneal_terms, partial(_between, _HOT * step, _COLD * step)))
-        if size <= _MOST_LANE_VARIABLES:
-            members.append(self._anneal_in_lanes)
-        if size <= _MOST_TABU_VARIABLES:
-            members.append(partial(self._walk, tabu_terms, partial(_tenure, size)))
+        if self._problem.size <= _MOST_TABU_VARIABLES:
+            members.append(partial(self._walk, tabu_terms, partial(_tenure, self._problem.size)))
         return members
 
     def anneal(self, work: float, rng: np.random.Generator, clock: Clock) -> Array:
@@ -67,14 +63,6 @@ class TermSearches:
             if walk.tally[ENERGY] == before:
                 break
         return walk.best
-
-    def _temperature(self, progress: float) -> float:
-        return self._largest * float(self._annealer.temperatures(np.array([progress]))[0])
-
-    def _anneal_in_lanes(self, work: float, rng: np.random.Generator, clock: Clock) -> Array:
-        start = self._problem.solution(rng.random(self._problem.size) < 0.5)
-        sweeps = int(min(work, 1e18) / (_LANE_WORK * self._annealer.work_per_sweep)) + 1
-        return self._annealer.anneal(start, sweeps, rng, clock, spared_share=0.02)[:, : self._problem.size]
 
     def _walk(
         self,
@@ -100,11 +88,87 @@ class TermSearches:
             noise[rng.integers(len(noise), size=512)] = rng.standard_exponential(512)
         return self.descend(walk.best)[None]
 
+    def _uphill_cost(self, state: Array, quantile: float) -> float:
+        costs = self._begin(state).flip_costs[: len(state)]
+        uphill = costs[costs > 1e-9 * np.abs(self._costs).max()]  # smaller ones are ties that rounding split
+        return float(np.quantile(uphill, quantile) if len(uphill) else np.median(np.abs(self._costs)) + 1)
+
     def _begin(self, state: Array) -> TermWalk:
-        term_costs = np.where(self._problem.parities(state), -self._costs, self._costs)
-        flip_costs = np.r_[self._problem.flips @ term_costs, np.zeros(SPARE, np.int64)]
-        barred = np.zeros(len(state), np.int64)
-        return TermWalk(term_costs, flip_costs, state.copy(), state.copy(), barred, np.zeros(3, np.int64))
+        term_costs, zeros, flip_costs = self._costs_at(state)
+        return TermWalk(
+            term_costs=term_costs,
+            zeros=zeros,
+            flip_costs=np.r_[flip_costs, np.zeros(SPARE, np.int64)],
+            state=state.copy(),
+            best=state.copy(),
+            barred=np.zeros(len(state), np.int64),
+            tally=np.zeros(3, np.int64),
+        )
+
+    @abstractmethod
+    def _costs_at(self, state: Array) -> tuple[Array, Array, Array]:
+        """The first three fields of a `TermWalk`."""
+
+    @abstractmethod
+    def _temperature(self, progress: float) -> float:
+        """Of the usual anneal."""
+
+
+class ParitySearches(TermSearches):
+    """The temperatures follow from the size of the terms."""
+
+    _problem: Parities
+
+    def __init__(self, problem: Parities) -> None:
+        super().__init__(problem, HEAD)
+        self._largest = float(np.abs(self._costs).max())
+        self._annealer = Annealer(problem.weights, problem.cycles)
+
+    def members(self, settled: Array) -> list[TermMember]:
+        lanes = [self._anneal_in_lanes] if self._problem.size <= _MOST_LANE_VARIABLES else []
+        return [*super().members(settled), *lanes]
+
+    def _anneal_in_lanes(self, work: float, rng: np.random.Generator, clock: Clock) -> Array:
+        start = self._problem.solution(rng.random(self._problem.size) < 0.5)
+        sweeps = int(min(work, 1e18) / (_LANE_WORK * self._annealer.work_per_sweep)) + 1
+        return self._annealer.anneal(start, sweeps, rng, clock, spared_share=0.02)[:, : self._problem.size]
+
+    def _costs_at(self, state: Array) -> tuple[Array, Array, Array]:
+        term_costs = np.where(self._problem.is_on(state), -self._costs, self._costs)
+        return term_costs, np.zeros((0, 2), np.int64), self._problem.flips @ term_costs
+
+    def _temperature(self, progress: float) -> float:
+        return self._largest * float(self._annealer.temperatures(np.array([progress]))[0])
+
+
+class ProductSearches(TermSearches):
+    """Most products are off, so the temperatures follow from what flips cost at a local optimum."""
+
+    _problem: Products
+
+    def __init__(self, problem: Products) -> None:
+        super().__init__(problem, 0)
+        settled = self.descend(np.random.default_rng(0).random(problem.size) < 0.5)
+        self._hot = _HOT * self._uphill_cost(settled, 0.75)
+        self._cold = _COLD * self._uphill_cost(settled, 0.25)
+
+    def _costs_at(self, state: Array) -> tuple[Array, Array, Array]:
+        problem = self._problem
+        counts = problem.zeros(state)
+        sums = problem.terms @ np.where(state, 0, np.arange(problem.size))
+        lost = problem.flips @ (self._costs * (counts == 0))
+        gained = problem.flips @ (self._costs * (counts == 1))
+        return self._costs, np.stack([counts, sums], axis=1), np.where(state, -lost, gained)
+
+    def _temperature(self, progress: float) -> float:
+        return _between(self._hot, self._cold, progress)
+
+
+def searches_of(problem: TermSum) -> TermSearches:
+    if isinstance(problem, Products):
+        return ProductSearches(problem)
+    assert isinstance(problem, Parities)
+    return ParitySearches(problem)
 
 
 def _between(high: float, low: float, progress: float) -> float:
@@ -116,24 +180,24 @@ def _tenure(size: int, progress: float) -> float:
     return _between(size / 20 + 2, 1, 10 * progress % 1)
 
 
-def _tables_of(problem: Parities) -> TermTables:
+def _tables_of(problem: TermSum, head: int) -> TermTables:
     terms = problem.terms
     term = row_of_entries(terms)
     place = np.arange(terms.nnz) - terms.indptr[term]
-    in_head = place < HEAD
-    heads = problem.size + np.arange(HEAD * terms.shape[0], dtype=np.uint32).reshape(-1, HEAD) % SPARE
+    in_head = place < head
+    heads = problem.size + np.arange(head * terms.shape[0], dtype=np.uint32).reshape(-1, HEAD) % SPARE
     heads[term[in_head], place[in_head]] = terms.indices[in_head]
     return TermTables(
         starts=problem.flips.indptr.astype(np.uint64),
         terms=problem.flips.indices.astype(np.uint32),
         heads=heads.astype(np.uint32),
-        tail_starts=offsets(np.maximum(np.diff(terms.indptr) - HEAD, 0)).astype(np.uint64),
+        tail_starts=offsets(np.maximum(np.diff(terms.indptr) - head, 0)).astype(np.uint64),
         tails=terms.indices[~in_head].astype(np.uint32),
     )
 
 
 @cache
 def load_searches() -> None:
-    searches = TermSearches(Parities(from_rows([np.arange(3)], 3), np.ones(1)))
+    searches = ParitySearches(Parities(from_rows([np.arange(3)], 3), np.ones(1)))
     for member in searches.members(np.zeros(3, bool)):
         member(1, np.random.default_rng(0), Clock())

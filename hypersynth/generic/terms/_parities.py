@@ -1,4 +1,4 @@
-"""The one problem behind all polynomials: choose bits, and pay for each term that has an odd number set."""
+"""Sums of parities, as products of spins are. Their costs are linear in a hypergraph's solutions."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,40 +11,30 @@ from hypersynth.core._batch import Array, Batch, random_words, run_starts, stack
 from hypersynth.core._batch_synthesis import BatchPool, Synthesis, weigh_pieces
 from hypersynth.core._decomposition import Method
 from hypersynth.core._hypergraph import Hypergraph
+from hypersynth.generic.terms._term_sum import TermSum
 from hypersynth.solvers._precision import exact_sums
 
 
 @dataclass(frozen=True, eq=False)
-class Parities:
-    """Term t costs `costs[t]`, of either sign, if an odd number of the variables in `terms[t]` are set.
+class Parities(TermSum):
+    """A term is on if an odd number of its variables are set.
 
-    A state is a mask over the variables. Its *solution* is the state followed by each term's parity: a set of
-    hyperedges with an empty syndrome, in the hypergraph whose vertices are the terms.
+    A state's *solution* is the state followed by each term's parity: a set of hyperedges with an empty
+    syndrome, in the hypergraph whose vertices are the terms.
     """
-
-    terms: Batch
-    costs: Array
 
     @staticmethod
     def merged(terms: Batch, costs: Array) -> "Parities":
         """Adds up the costs of equal terms, and drops the terms that are empty or free."""
         low, high = (xor_rows(terms, random_words(terms.shape[1], stream)) for stream in (1, 2))
-        orders = np.diff(terms.indptr)
-        ranked = np.lexsort((low, high, orders))
+        ranked = np.argsort(low)
         is_first = run_starts(low[ranked], high[ranked])
         leaders = ranked[is_first]
         sums = exact_sums((np.cumsum(is_first) - 1,), costs[ranked], len(leaders))
-        kept = (sums != 0) & (orders[leaders] > 0)
+        orders = np.diff(terms.indptr)[leaders]
+        kept = np.flatnonzero((sums != 0) & (orders > 0))
+        kept = kept[np.argsort(orders[kept], kind="stable")]  # which makes the kernels' loops predictable
         return Parities(terms[leaders[kept]], sums[kept])
-
-    @property
-    def size(self) -> int:
-        return self.terms.shape[1]
-
-    @cached_property
-    def flips(self) -> Batch:
-        """[variables, terms]: the terms whose parity changes with each variable."""
-        return self.terms.T.tocsr()
 
     @cached_property
     def cycles(self) -> Batch:
@@ -61,18 +51,13 @@ class Parities:
         """Whether turning every variable over gives a mirror image, of the same cost."""
         return not (np.diff(self.terms.indptr) % 2).any()
 
-    def parities(self, state: Array) -> Array:
+    def is_on(self, state: Array) -> Array:
         return self.terms @ state.astype(np.uint8) % 2 == 1
 
     def solution(self, state: Array) -> Array:
-        return np.r_[state, self.parities(state)]
-
-    def excess(self, state: Array) -> float:
-        """The cost above that of a state which suits every term. No digits cancel in this sum."""
-        return float((np.abs(self.costs) * (self.parities(state) != (self.costs < 0))).sum())
+        return np.r_[state, self.is_on(state)]
 
     def synthesise(self, state: Array, other: Array) -> Array:
-        """Takes the better side of each piece in which two states differ."""
         pools = [BatchPool.of(self._graph, row) for row in self._rows(state, other)]
         return Synthesis(self._graph).merge_all(pools).solutions.toarray()[0, : self.size]
 

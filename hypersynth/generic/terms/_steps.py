@@ -1,7 +1,8 @@
 """Annealing and tabu search on one state, which keep the cost of every variable's flip up to date.
 
 These are the searches of `cuts/_flips.py` for terms of any order. There a flip changes fields by constants.
-Here it changes the sign of each of its terms, and so the cost of each of their variables.
+Here it changes the sign of each of its parities, and so the cost of each of their variables. A product
+matters only while it has at most one zero.
 """
 
 from typing import NamedTuple
@@ -15,22 +16,26 @@ from hypersynth.runtime.jit._kernel import inline_kernel, kernel
 HEAD = 4  # variables of a term that a flip updates without a loop
 SPARE = 64  # places after the variables. Short terms are padded with several, so that no update waits
 
+_COUNT, _SUM = range(2)  # columns of `TermWalk.zeros`
 _NEVER = 2**63 - 1  # above any cost
 
 
 class TermTables(NamedTuple):
     starts: Array  # uint64[variables + 1]: with `terms`, the terms of each variable
     terms: Array  # uint32[entries]
-    heads: Array  # uint32[terms, HEAD]: the first variables of each term
-    tail_starts: Array  # uint64[terms + 1]: with `tails`, its other variables
+    heads: Array  # uint32[terms, HEAD]: the first variables of each parity; empty for products
+    tail_starts: Array  # uint64[terms + 1]: with `tails`, each term's other variables
     tails: Array  # uint32
 
 
 class TermWalk(NamedTuple):
-    """All sums are exact, in int64."""
+    """All sums are exact, in int64. `zeros` is empty where the terms are parities."""
 
-    term_costs: Array  # int64[terms]: what a change of each term's parity would add to the energy
-    flip_costs: Array  # int64[variables + SPARE]: their sum over each variable's terms
+    term_costs: (
+        Array  # int64[terms]: what a change of each parity would add to the energy, or a product's cost
+    )
+    zeros: Array  # int64[terms, 2]: each product's number of zeros, and the sum of those variables
+    flip_costs: Array  # int64[variables + SPARE]: what each variable's flip would add to the energy
     state: Array  # bool[variables]
     best: Array  # bool[variables]: the state that had the least energy
     barred: Array  # int64[variables]: the step until which a variable may not flip
@@ -38,7 +43,7 @@ class TermWalk(NamedTuple):
 
 
 @inline_kernel
-def _flip_terms(tables: TermTables, term_costs: Array, flip_costs: Array, variable: np.uint64) -> int:
+def _flip_parities(tables: TermTables, term_costs: Array, flip_costs: Array, variable: np.uint64) -> int:
     """Returns the work that it took, in units of about a nanosecond."""
     starts, terms, heads, tail_starts, tails = tables
     first, stop = starts[variable], starts[variable + np.uint64(1)]
@@ -58,12 +63,49 @@ def _flip_terms(tables: TermTables, term_costs: Array, flip_costs: Array, variab
     return 15 + 3 * updates // 4  # type: ignore[return-value]
 
 
+@inline_kernel
+def _flip_products(
+    tables: TermTables, term_costs: Array, zeros: Array, flip_costs: Array, variable: np.uint64, is_set: bool
+) -> int:
+    """`is_set` is the variable's new value. Returns the work."""
+    starts, terms, _, tail_starts, tails = tables
+    first, stop = starts[variable], starts[variable + np.uint64(1)]
+    own_cost = flip_costs[variable]
+    sign = 1 if is_set else -1
+    work = 15 + 2 * np.int64(stop - first)
+    for entry in range(first, stop):
+        term = terms[entry]
+        other_zeros = zeros[term, _COUNT] - is_set
+        if other_zeros == 1:  # whether that one can turn the term on depends on this variable
+            other = zeros[term, _SUM] - is_set * np.int64(variable)
+            flip_costs[np.uint64(other)] += sign * term_costs[term]
+            work += 4
+        elif other_zeros == 0:
+            for at in range(tail_starts[term], tail_starts[term + np.uint32(1)]):
+                flip_costs[tails[at]] -= sign * term_costs[term]
+                work += 2
+        zeros[term, _COUNT] -= sign
+        zeros[term, _SUM] -= sign * np.int64(variable)
+    flip_costs[variable] = -own_cost
+    return work  # type: ignore[return-value]
+
+
+@inline_kernel
+def _flip(
+    tables: TermTables, term_costs: Array, zeros: Array, flip_costs: Array, state: Array, variable: np.uint64
+) -> int:
+    state[variable] = not state[variable]
+    if len(zeros):
+        return _flip_products(tables, term_costs, zeros, flip_costs, variable, state[variable])
+    return _flip_parities(tables, term_costs, flip_costs, variable)
+
+
 @kernel
 def anneal_terms(
     tables: TermTables, walk: TermWalk, temperature: float, noise: Array, work: int, random_state: np.uint64
 ) -> int:
     """Sweeps until `work` is done, and returns it. `noise` has NOISE + variables exponential variates."""
-    term_costs, flip_costs, state, best, _, tally = walk
+    term_costs, zeros, flip_costs, state, best, _, tally = walk
     energy = tally[ENERGY]
     done = 0
     while done < work:
@@ -73,8 +115,7 @@ def anneal_terms(
             cost = flip_costs[variable]
             if cost < temperature * noise[shift + variable]:
                 energy += cost
-                state[variable] = not state[variable]
-                done += _flip_terms(tables, term_costs, flip_costs, variable)  # type: ignore[arg-type]
+                done += _flip(tables, term_costs, zeros, flip_costs, state, variable)  # type: ignore[arg-type]
         done += len(state)
         if energy <= tally[LEAST]:
             tally[LEAST] = energy
@@ -105,7 +146,7 @@ def tabu_terms(
 
     A flip that beats the best state is taken even so. `noise` is not used.
     """
-    term_costs, flip_costs, state, best, barred, tally = walk
+    term_costs, zeros, flip_costs, state, best, barred, tally = walk
     done = 0
     while done < work:
         random_state, bits = draw(random_state)
@@ -116,8 +157,7 @@ def tabu_terms(
         if variable < 0:
             continue
         tally[ENERGY] += flip_costs[variable]
-        state[variable] = not state[variable]
-        done += _flip_terms(tables, term_costs, flip_costs, np.uint64(variable))
+        done += _flip(tables, term_costs, zeros, flip_costs, state, np.uint64(variable))
         random_state, bits = draw(random_state)
         barred[variable] = tally[STEP] + int(tenure) + bits % 8
         if tally[ENERGY] < tally[LEAST]:
