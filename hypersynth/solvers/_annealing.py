@@ -16,10 +16,11 @@ REPLICAS = 32
 _ENTRIES_PER_CALL = 3_000_000  # about 3 ms between two looks at the clock
 _QUENCH_SWEEPS = 6
 # The range in which moves freeze, by the order of the terms. On random terms of three spins, 0.3 to 0.15 left
-# 1% less weight broken than the range for cuts. The last column follows the glass transition of dense models.
+# 1% less weight broken than the range for cuts, and lattices want a colder end. The last column is a guess
+# from the glass transition of dense models.
 _ORDERS = (2, 3, 4, 6)
-_HOT = (0.4, 0.29, 0.27, 0.23)
-_COLD = (0.1, 0.15, 0.15, 0.12)
+_HOT = (0.4, 0.28, 0.26, 0.23)
+_COLD = (0.1, 0.13, 0.13, 0.12)
 _FIRST_SWEEPS, _MOST_SWEEPS = 100, 200_000
 _GROWTH, _MOST_GROWTH = 3, 100  # of the sweeps, from one anneal to the next
 _SPARSE_ORDERS = (2.5, 8)

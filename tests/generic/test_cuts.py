@@ -263,7 +263,7 @@ def test_igraph_keeps_names_and_parallel_edges():
         (lambda: max_cut(nx.Graph(), time_limit=-1), ValueError, "time_limit"),
         (lambda: max_cut(nx.Graph(), seed=0.5), TypeError, "seed"),
         (lambda: max_cut(nx.Graph(), workers=0), ValueError, "workers"),
-        (lambda: ising({}, {(0, 1, 2): 1}), ValueError, "pairs"),
+        (lambda: qubo({(0, 1, 2): 1}), ValueError, "pairs"),
         (lambda: ising({"a": None}, {}), TypeError, r"h\['a'\]"),
         (lambda: qubo(np.ones((2, 3))), ValueError, "square"),
         (lambda: qubo([[0, np.inf], [0, 0]]), ValueError, r"Q\[0, 1\]"),

@@ -9,8 +9,8 @@ import pytest
 from brute_force import KINDS, awkward_weights, exact
 from scipy import sparse
 
-from hypersynth.generic import max_cut
-from hypersynth.generic.cuts import _semidefinite
+from hypersynth.generic import max_cut, qubo
+from hypersynth.generic.cuts import _semidefinite, _sides
 from hypersynth.generic.cuts._cholesky import factor_rows, plan_cholesky
 from hypersynth.generic.cuts._couplings import Couplings
 from hypersynth.generic.cuts._semidefinite import mix, semidefinite_bound
@@ -38,6 +38,20 @@ def test_the_bound_never_passes_the_optimum(kind, scale):
         pairs = list(itertools.combinations(range(size), 2))
         problem = couplings(size, pairs, scale * np.array(awkward_weights(rng, len(pairs), kind), float))
         assert 0 <= semidefinite_bound(problem, 1, Clock()) <= least_cost(problem)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_bounds_of_cuts_and_qubos_stay_on_their_side(kind, monkeypatch):
+    monkeypatch.setattr(_sides, "eliminate", lambda *_: None)
+    states = np.array(list(itertools.product((0, 1), repeat=8)), object)
+    for seed in range(2):
+        upper = np.triu(np.reshape(awkward_weights(np.random.default_rng(seed), 64, kind), (8, 8)))
+        matrix = upper + upper.T
+        energies = ((states @ upper) * states).sum(axis=1)
+        cuts = ((states @ matrix) * (1 - states)).sum(axis=1)
+        slack = 1e-14 * np.abs(upper).sum() if upper.dtype == float else 0
+        assert qubo(upper).lower_bound <= energies.min() + slack
+        assert max_cut(matrix).upper_bound >= cuts.max() - slack
 
 
 def test_a_wrong_guess_gives_no_wrong_bound(monkeypatch):

@@ -4,18 +4,17 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
-from itertools import count
+from functools import cache, partial
+from itertools import combinations, count
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hypersynth.core._batch import Array
+from hypersynth.core._batch import Array, from_rows
 from hypersynth.generic.terms._monomials import as_parities
 from hypersynth.generic.terms._parities import Parities
 from hypersynth.generic.terms._term_sum import TermSum
 from hypersynth.runtime._clock import Clock, OutOfTime
-from hypersynth.search._loading import load_peeling
 from hypersynth.solvers._buckets import lightest_combination
 from hypersynth.solvers._run import Run
 
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
 _RUNNERS_UP = 8
 _SYNTHESISED = 8  # of one member's states, at most
 # For each entry of the terms: seconds of the members' tables, of one synthesis, and of the result.
-_TABLE_SECONDS, _SYNTHESIS_SECONDS, _RESULT_SECONDS = 3e-7, 2e-7, 5e-8
+_TABLE_SECONDS, _SYNTHESIS_SECONDS, _RESULT_SECONDS = 3e-7, 5e-8, 5e-8
 _CELLS_PER_SECOND = 2e8  # of elimination, for each term of a variable
 _MOST_CELLS = 2**23
 _MOST_EXPANDED_ENTRIES, _EXPANSION_SECONDS = 30_000, 2e-5  # of products, and the time that each must have
@@ -151,11 +150,19 @@ def _solve_equations(found: Lowest, clock: Clock) -> None:
     problem = found.problem
     if not isinstance(problem, Parities) or (not clock.limited and len(problem.costs) > _MOST_EQUATIONS):
         return
-    clock.load(load_peeling)
     with suppress(OutOfTime):
         state = solve_system(problem.terms.tocsc(), problem.costs < 0, clock.share(0.1))
         if state is not None:
             found.consider(state)
+
+
+@cache
+def _load_equations() -> None:
+    """On equations that peeling alone cannot solve, so that the dense kernels are loaded too."""
+    from hypersynth.solvers._peeling import solve_system
+
+    terms = from_rows([np.array(term) for term in combinations(range(6), 3)], 6)
+    solve_system(terms.tocsc(), np.ones(terms.shape[0], bool), Clock())
 
 
 def _search(found: Lowest, run: Run) -> None:
@@ -163,6 +170,8 @@ def _search(found: Lowest, run: Run) -> None:
 
     problem, clock = found.problem, run.clock
     clock.load(load_searches)
+    if isinstance(problem, Parities):
+        clock.load(_load_equations)
     searches = searches_of(problem)
     found.consider(searches.descend(found.state))
     work = max(_FIRST_WORK_PER_ENTRY * problem.terms.nnz, _LEAST_WORK)

@@ -21,7 +21,9 @@ _WORK_PER_CALL = 3_000_000  # about 3 ms between two looks at the clock
 _LEVELS = 100  # calls in one run, at least
 _MOST_QUENCHES = 30
 _MOST_TABU_VARIABLES = 2000  # each of its steps looks at all
-_MOST_LANE_VARIABLES = 3000  # beyond this, the best of 32 anneals loses to one with 10 times their sweeps
+# On three-spin glasses, the best of 32 anneals beats one anneal of the same time by 1% at 300 variables, ties
+# with it at 1,000, and loses by 1% at 10,000.
+_FEW_VARIABLES, _MOST_LANE_VARIABLES = 600, 2000
 _LANE_WORK = 2  # nanoseconds for a unit of the annealer's work
 _HOT, _COLD = 0.6, 0.1  # in units of the cheapest twentieth of the uphill flips, as for cuts
 _PENALTY_RATIO = 3  # the terms' scale over that of those flips, from which they get an anneal of their own
@@ -41,7 +43,7 @@ class TermSearches(ABC):
         self._tables = _tables_of(problem, head)
 
     def members(self, settled: Array) -> list[TermMember]:
-        """Those that may suit this problem, of which `settled` is a local optimum."""
+        """Those that may suit this problem, of which `settled` is a local optimum. `anneal` is the first."""
         members: list[TermMember] = [self.anneal]
         step = self._uphill_cost(settled, 0.05)
         if _PENALTY_RATIO * _COLD * step < self._temperature(0.9):
@@ -125,8 +127,12 @@ class ParitySearches(TermSearches):
         self._annealer = Annealer(problem.weights, problem.cycles)
 
     def members(self, settled: Array) -> list[TermMember]:
-        lanes = [self._anneal_in_lanes] if self._problem.size <= _MOST_LANE_VARIABLES else []
-        return [*super().members(settled), *lanes]
+        members = super().members(settled)
+        if self._problem.size <= _FEW_VARIABLES:
+            members[0] = self._anneal_in_lanes
+        elif self._problem.size <= _MOST_LANE_VARIABLES:
+            members.append(self._anneal_in_lanes)
+        return members
 
     def _anneal_in_lanes(self, work: float, rng: np.random.Generator, clock: Clock) -> Array:
         start = self._problem.solution(rng.random(self._problem.size) < 0.5)

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hypersynth.core._batch import Array, Batch, random_words, run_starts, stack, xor_rows
-from hypersynth.core._batch_synthesis import BatchPool, Synthesis, weigh_pieces
+from hypersynth.core._batch import Array, Batch, from_rows, random_words, run_starts, stack, xor_rows
+from hypersynth.core._batch_synthesis import weigh_pieces
 from hypersynth.core._decomposition import Method
 from hypersynth.core._hypergraph import Hypergraph
 from hypersynth.generic.terms._term_sum import TermSum
@@ -58,20 +58,18 @@ class Parities(TermSum):
         return np.r_[state, self.is_on(state)]
 
     def synthesise(self, state: Array, other: Array) -> Array:
-        pools = [BatchPool.of(self._graph, row) for row in self._rows(state, other)]
-        return Synthesis(self._graph).merge_all(pools).solutions.toarray()[0, : self.size]
+        return super().synthesise(state, self._nearer_image(state, other))
 
     def near_cycles(self, state: Array, others: Iterable[Array]) -> Batch:
         """The flip of each variable, and the independent pieces by which other states differ from `state`."""
-        pieces = (weigh_pieces(self._graph, *self._rows(state, other), Method().split) for other in others)
-        return stack([self.cycles, *(each.edges for each in pieces)])
-
-    def _rows(self, state: Array, other: Array) -> tuple[Batch, Batch]:
-        if self.is_even and 2 * np.count_nonzero(state ^ other) > self.size:
-            other = ~other
-        return sparse.csr_array(self.solution(state)[None]), sparse.csr_array(self.solution(other)[None])
-
-    @cached_property
-    def _graph(self) -> Hypergraph:
+        solutions = [np.flatnonzero(self.solution(self._nearer_image(state, other))) for other in others]
+        if not solutions or not len(self.costs):
+            return self.cycles
         matrix = sparse.hstack([self.flips.T, sparse.eye_array(len(self.costs), dtype=bool, format="csc")])
-        return Hypergraph.from_matrix(matrix, weights=self.weights)
+        graph = Hypergraph.from_matrix(matrix, weights=self.weights)
+        own = from_rows([np.flatnonzero(self.solution(state))] * len(solutions), graph.num_edges)
+        pieces = weigh_pieces(graph, own, from_rows(solutions, graph.num_edges), Method().split)
+        return stack([self.cycles, pieces.edges])
+
+    def _nearer_image(self, state: Array, other: Array) -> Array:
+        return ~other if self.is_even and 2 * np.count_nonzero(state ^ other) > self.size else other

@@ -60,7 +60,7 @@ def _flip_parities(tables: TermTables, term_costs: Array, flip_costs: Array, var
             for at in range(tail_starts[term], tail_starts[term + np.uint32(1)]):
                 flip_costs[tails[at]] += 2 * term_costs[term]
                 updates += 1
-    return 15 + 3 * updates // 4  # type: ignore[return-value]
+    return 35 + updates  # type: ignore[return-value]
 
 
 @inline_kernel
@@ -72,7 +72,7 @@ def _flip_products(
     first, stop = starts[variable], starts[variable + np.uint64(1)]
     own_cost = flip_costs[variable]
     sign = 1 if is_set else -1
-    work = 15 + 2 * np.int64(stop - first)
+    work = 35 + 2 * np.int64(stop - first)
     for entry in range(first, stop):
         term = terms[entry]
         other_zeros = zeros[term, _COUNT] - is_set
@@ -153,7 +153,7 @@ def tabu_terms(
         record = tally[LEAST] - tally[ENERGY]
         variable = _cheapest_flip(flip_costs, barred, tally[STEP], record, bits * len(state) >> 31)
         tally[STEP] += 1
-        done += 30 + len(state)
+        done += 30 + len(state) // 2
         if variable < 0:
             continue
         tally[ENERGY] += flip_costs[variable]
