@@ -42,7 +42,7 @@ def test_the_bound_never_passes_the_optimum(kind, scale):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_of_cuts_and_qubos_stay_on_their_side(kind, monkeypatch):
-    monkeypatch.setattr(_sides, "eliminate", lambda *_: None)
+    monkeypatch.setattr(_sides, "eliminate", lambda core, _: None if core.size else core.apart)
     states = np.array(list(itertools.product((0, 1), repeat=8)), object)
     for seed in range(2):
         upper = np.triu(np.reshape(awkward_weights(np.random.default_rng(seed), 64, kind), (8, 8)))

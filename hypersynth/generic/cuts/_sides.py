@@ -187,7 +187,8 @@ class _Part:
     def _relax(self, reduction: Reduction, clock: Clock) -> None:
         from hypersynth.generic.cuts._semidefinite import semidefinite_bound
 
-        seconds = self._bound_share * (clock.remaining() if clock.limited else _UNLIMITED_SECONDS)
+        limit = clock.elapsed() + clock.remaining() if clock.limited else _UNLIMITED_SECONDS
+        seconds = min(self._bound_share * limit, clock.remaining() / 3)
         self._bound_share = 0.0
         self.raise_bound(reduction.offset + semidefinite_bound(reduction.core, seconds, clock))
 
