@@ -40,13 +40,13 @@ class Weights:
             return cls(floats, np.array(list(map(int, listed)), object))
         return cls(floats, np.array(listed, np.int64) if whole else None)
 
+    def only(self, mask: Array) -> Self:
+        return type(self)(self.floats[mask], None if self.integers is None else self.integers[mask])
+
     def followed_by(self, other: Self) -> Self:
         if self.integers is None or other.integers is None:
             return self.of(np.r_[self.floats, other.floats], str)
         return self.of(np.r_[self.integers, other.integers], str)
-
-    def only(self, mask: Array) -> Self:
-        return type(self)(self.floats[mask], None if self.integers is None else self.integers[mask])
 
     @property
     def rounded(self) -> bool:
