@@ -9,13 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from hypersynth.core._batch import Array, Batch, stack
+from hypersynth.core._batch import Array, Batch, from_rows, stack
 from hypersynth.generic.cuts._couplings import Couplings
 from hypersynth.generic.cuts._min_cut import minimum_cut
 from hypersynth.generic.cuts._population import breed
 from hypersynth.generic.cuts._reduction import Contraction, Reduction
 from hypersynth.generic.cuts._spin_synthesis import SpinSynthesis
 from hypersynth.generic.cuts._surface import Surface, find_surface
+from hypersynth.runtime._clock import Clock
 from hypersynth.search._loading import load_annealing
 from hypersynth.solvers._annealing import Annealer
 from hypersynth.solvers._buckets import lightest_combination
@@ -31,6 +32,8 @@ _LARGE = 50_000  # edges, from which even steps of linear time must fit the time
 # anneal in lanes; and of the work after the search.
 _FOREST_SECONDS, _PACKING_SECONDS, _LANES_SECONDS = 2e-6, 1e-6, 2e-5
 _RESULT_SECONDS = 1e-7
+_BOUND_SHARE = 0.1  # of the time limit, for the semidefinite bound at most
+_UNLIMITED_SECONDS = 5  # stands in for the time limit there, if none is given
 _FIRST_PARTS = 4  # the largest; a time limit may end before the others have had a turn of their own
 _JOINT_SWEEPS = 300
 _MATCHING_PATIENCE = 24  # members with no gain, without a time limit
@@ -43,9 +46,11 @@ _Steps = Iterator[tuple[Array, float]]
 class _Part:
     """A connected piece of the problem, with the best sides and bound found for it."""
 
-    def __init__(self, nodes: Array, problem: Couplings, sides: Array) -> None:
+    def __init__(self, nodes: Array, problem: Couplings, sides: Array, share: float) -> None:
+        """`share` is its share of the whole problem's edges."""
         self.nodes, self.problem = nodes, problem
         self.sides, self.cost, self.bound = sides, problem.cost(sides), 0.0
+        self._bound_share = _BOUND_SHARE * share  # of the time; 0 once the semidefinite bound has had it
         self.starts: list[Array] = []  # the sides that the user gave
         self.runners_up: deque[Array] = deque(maxlen=_RUNNERS_UP)
 
@@ -54,6 +59,11 @@ class _Part:
         if cost <= self.cost:  # drifting among equals finds more ways down
             sides, self.sides, self.cost = self.sides, sides, cost
         self.runners_up.append(sides)
+
+    def consider_trivial(self, sides: Array) -> None:
+        """Such sides make no runner-up, and do not replace equally good ones."""
+        if self.problem.cost(sides) < self.cost:
+            self.consider(sides)
 
     def raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, settle(bound, self.cost, self._unit))
@@ -90,6 +100,8 @@ class _Part:
         clock.load(load_kernels)
         walkers = Walkers(core, run.rng(stream))
         self.consider(reduction.expand(walkers.settled))
+        if _fits(core, _PACKING_SECONDS, run):
+            self.consider_trivial(reduction.expand(walkers.descend(np.zeros(core.size, bool))))
         surface = None if self.proven else find_surface(self.problem, clock)
         searches = [] if surface is None else [self._match(surface, run, stream)]
         if surface is None or surface.loops > 2:
@@ -155,7 +167,10 @@ class _Part:
         return best
 
     def _bounded(self, reduction: Reduction, steps: _Steps, pause: int, run: Run) -> _Steps:
-        """A search of the core, with a packing for a bound whenever the steps have grown `pause` times."""
+        """A search of the core, with a packing for a bound whenever the steps have grown `pause` times.
+
+        The semidefinite bound does not depend on a solution, so it is worked out once, after the first step.
+        """
         from hypersynth.generic.cuts._short_cycles import packing_bound
 
         core, packed, least = reduction.core, 0, math.inf
@@ -166,6 +181,16 @@ class _Part:
             if due and (cost := core.cost(sides)) < least:
                 packed, least = step + 1, cost
                 self.raise_bound(reduction.offset + packing_bound(core, core.broken(sides)))
+            if self._bound_share and not self.proven:
+                self._relax(reduction, run.clock)
+
+    def _relax(self, reduction: Reduction, clock: Clock) -> None:
+        from hypersynth.generic.cuts._semidefinite import semidefinite_bound
+
+        limit = clock.elapsed() + clock.remaining() if clock.limited else _UNLIMITED_SECONDS
+        seconds = min(self._bound_share * limit, clock.remaining() / 3)
+        self._bound_share = 0.0
+        self.raise_bound(reduction.offset + semidefinite_bound(reduction.core, seconds, clock))
 
 
 def eliminate(problem: Couplings, cells: int) -> Array | None:
@@ -212,7 +237,10 @@ class Outcome:
         if not count:
             return problem.stars
         others = np.array([problem.broken(self.sides(1 + number)) for number in range(count)])
-        return stack([problem.stars, SpinSynthesis(problem).pieces(problem.broken(self.sides()), others)])
+        best = problem.broken(self.sides())
+        if len(problem.u) > _DENSE * problem.size:  # a difference is then one piece, and slow to split
+            return stack([problem.stars, from_rows(list(map(np.flatnonzero, others ^ best)), len(best))])
+        return stack([problem.stars, SpinSynthesis(problem).pieces(best, others)])
 
 
 def _anneal_together(whole: Couplings, parts: list[_Part], run: Run) -> None:
@@ -251,7 +279,11 @@ def best_sides(
     most = int(min(_FIRST_PARTS + _PARTS_PER_SECOND * run.clock.remaining(), problem.size))
     sparse = len(core.u) < max(_LARGE, _DENSE * core.size)
     start = core.greedy_sides() if sparse and _fits(core, _FOREST_SECONDS, run) else np.zeros(core.size, bool)
-    parts = [_Part(nodes, part, start[nodes]) for nodes, part in core.components(most)]
+    parts = [
+        _Part(nodes, part, start[nodes], len(part.u) / len(core.u)) for nodes, part in core.components(most)
+    ]
+    for part in parts:
+        part.consider_trivial(np.zeros(len(part.nodes), bool))
     for sides in map(reduction.restrict, starts):
         for part in parts:
             part.starts.append(sides[part.nodes])
