@@ -40,7 +40,7 @@ def _cultivation(p: str) -> sinter.Task:
 
 def _kept_shots(task: sinter.Task, attempts: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for number, start in enumerate(range(0, attempts, _BATCH)):
-        events, flips = shots_of(task.circuit, min(_BATCH, attempts - start), SEED + number)
+        events, flips = shots_of(task.circuit, min(_BATCH, attempts - start), SEED + 100 + number)
         kept = passes_postselection(task, events)
         yield events[kept], flips[kept]
 

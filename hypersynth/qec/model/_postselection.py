@@ -2,7 +2,7 @@
 
 In magic-state cultivation, the errors that are not graph-like are those that fire post-selected detectors.
 In a kept shot they can happen only in sets that cancel there. Each such set acts as one rare error on the
-other detectors, so the model that is left can be decoded by shortest paths, ten times as fast.
+other detectors, so the model that is left can be decoded by shortest paths, five times as fast.
 """
 
 import numpy as np
@@ -11,12 +11,14 @@ import stim
 from hypersynth.core._batch import Array, from_pairs, product, row_of_entries
 from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.model._dem import dem_from_matrices
+from hypersynth.qec.model._edges import EdgeSplit
 from hypersynth.qec.model._halves import Halves, find_halves
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model
 
 _MOST_PAIRED = 1000  # of the errors at one silent detector, the likeliest
 _MOST_PAIRS = 20_000  # of those, the likeliest
+_NEW_SHARE = 0.99  # of the probability of the sets that are new errors. The rest lies in ten times as many.
 
 
 def graphlike_when_silent(dem: stim.DetectorErrorModel, is_silent: Array) -> stim.DetectorErrorModel | None:
@@ -36,9 +38,12 @@ def graphlike_when_silent(dem: stim.DetectorErrorModel, is_silent: Array) -> sti
     cancelling = errors[np.flatnonzero(fires_silent)]
     for detector in np.flatnonzero(is_silent):
         cancelling = _paired_at(cancelling, detector)
-    kept = cancelling[np.flatnonzero(_fit_into(halves, cancelling))]
-    cut = _errors_of(Model(Mechanisms.join([others, kept])))
-    return dem_from_matrices(cut.detectors.T, cut.probability, cut.observables.T)
+    for may_add_edges in (True, False):  # in cultivation, those edges save 6% of the errors
+        model = Model(Mechanisms.join([others, _fitting(halves, cancelling, may_add_edges)]))
+        if find_halves(model).edges:
+            cut = _errors_of(model)
+            return dem_from_matrices(cut.detectors.T, cut.probability, cut.observables.T)
+    return None
 
 
 def _errors_of(model: Model) -> Mechanisms:
@@ -68,8 +73,22 @@ def _paired_at(errors: Mechanisms, detector: int) -> Mechanisms:
     return _errors_of(Model(Mechanisms.join([errors[np.flatnonzero(~fires)], pairs])))
 
 
-def _fit_into(halves: Halves, errors: Mechanisms) -> Array:
-    """For each error, whether it fires nothing, or just what an error of these halves fires."""
+def _fitting(halves: Halves, errors: Mechanisms, may_add_edges: bool) -> Mechanisms:
+    """Those that fire nothing, those that these halves have too, and the likely ones that are sums of edges.
+
+    With `may_add_edges`, an error of one detector, or of two in one half, counts as an edge itself.
+    """
+    assert halves.edges
     known = _errors_of(halves.model)
-    sizes = np.diff(errors.detectors.indptr)
-    return (sizes == 0) | np.isin(errors.names(), known.names())
+    is_harmless = (np.diff(errors.detectors.indptr) == 0) | np.isin(errors.names(), known.names())
+    new = errors[np.flatnonzero(~is_harmless)]
+    new = new[np.argsort(-new.probability, kind="stable")]
+    new = new[
+        np.flatnonzero(np.cumsum(new.probability) - new.probability < _NEW_SHARE * new.probability.sum())
+    ]
+
+    first, last = new.extent()
+    is_edge = (np.diff(new.detectors.indptr) <= 2) & (halves.subgraph[first] == halves.subgraph[last])
+    edges = np.r_[halves.edges.edges, len(known) + np.flatnonzero(is_edge & may_add_edges)]
+    is_unsplit = EdgeSplit(Model(Mechanisms.join([known, new])), edges=edges).is_unsplit[len(known) :]
+    return Mechanisms.join([errors[np.flatnonzero(is_harmless)], new[np.flatnonzero(~is_unsplit)]])

@@ -53,6 +53,8 @@ OSD_PRIOR = CalibrationPrior(
     shift_spread=1.5,
     floor_shares=(0.05, 0.015, 0.003, 0.1),
 )
+# Where even converged shots are searched unless they are firm, those that are not firm are hardly less sure.
+SEARCHED_OSD_PRIOR = OSD_PRIOR._replace(lines=((0.25, 1.6), (0.12, 8.0), (0.8, 6.0)))
 
 
 def voting_prior(lightest: float) -> CalibrationPrior:

@@ -20,6 +20,8 @@ from hypersynth.qec.passes._predecoder import NO_SHOT, predecode
 from hypersynth.qec.pipeline._calibration import (
     GRAPHLIKE_PRIOR,
     OSD_PRIOR,
+    SEARCHED_OSD_PRIOR,
+    CalibrationPrior,
     Outcomes,
     drawn_shots,
     fitted_calibration,
@@ -316,14 +318,19 @@ class Pipeline:
     @cached_property
     def calibration(self) -> Calibration:
         """A window with an open end is not fitted, since its errors are not known. It can be lent a fit."""
-        prior = GRAPHLIKE_PRIOR if self.is_graphlike else OSD_PRIOR
-        if self._has_votes:
-            prior = voting_prior(float(self.lightest.min()))
+        prior = self._calibration_prior()
         factor = max(self.effort.calibration_trial, 1 if self.is_graphlike else _OSD_CALIBRATION_FACTOR)
         lanes = int(factor * _CALIBRATION_WORK) // (1 + len(self.graph.tanner.items))
         if lanes and self.fits_calibration and self.model.num_observables:
             return fitted_calibration(prior, self.effort.confidence, self._trial_outcomes(lanes))
         return prior_calibration(prior, self.effort.confidence)
+
+    def _calibration_prior(self) -> CalibrationPrior:
+        if self._has_votes:
+            return voting_prior(float(self.lightest.min()))
+        if self.is_graphlike:
+            return GRAPHLIKE_PRIOR
+        return SEARCHED_OSD_PRIOR if self.plan.passes[0].least_firmness > 0 else OSD_PRIOR
 
     def _trial_outcomes(self, lanes: int) -> Outcomes:
         """Decodes shots drawn from the model, until they and their members have taken about so many lanes."""
