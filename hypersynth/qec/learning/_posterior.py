@@ -109,7 +109,7 @@ def _level_of_pairs(detectors: Batch, places: DetectorPlaces) -> _Level:
 
 
 def _level_of_components(detectors: Batch, places: DetectorPlaces, half: Array) -> _Level:
-    """A group for the errors that look alike within one half, in any round. Their sum is what a decoder needs."""
+    """A group for the errors that look alike within one half, in any round. A decoder needs their sum."""
     error = row_of_entries(detectors)
     name = error * len(half) + half[detectors.indices]
     _, first_entry, component = np.unique(name, return_index=True, return_inverse=True)
