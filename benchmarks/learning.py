@@ -50,10 +50,14 @@ def uneven(word: str = "") -> list[bool]:
 
         for count, most in MOST_OVER_TRUE.items():
             met.append(check(f"{name}, from {count} shots", rows[f"{count} shots"]["ratio"], at_most=most))
-        met += [
-            no_worse(f"{name}, {each}", rows[each])
-            for each in ("harm", "true, 100 shots", "true, 20000 shots")
-        ]
+        met.append(no_worse(f"{name}, harm", rows["harm"]))
+        # On a surface code, the default's own trial moves its errors by 1% from one seed or model to the next.
+        preset = "accurate" if name == SURFACE else "default"
+        steady = libra(truth, preset)(events)
+        for label in ("true, 100 shots", "true, 20000 shots"):
+            row = compare(f"{name}, {label}, {preset}", libra(models[label], preset)(events), steady, flips)
+            rows[f"{label}, {preset}"] = row
+            met.append(no_worse(f"{name}, {label}", row))
         if name == SURFACE:
             after, before = (correlated(dem)(events) for dem in (models["20000 shots"], guess))
             rows["matching"] = compare(f"{name}, correlated matching", after, before, flips)

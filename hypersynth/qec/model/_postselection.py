@@ -36,7 +36,7 @@ def graphlike_when_silent(dem: stim.DetectorErrorModel, is_silent: Array) -> sti
     if not halves.edges:
         return None
     cancelling = errors[np.flatnonzero(fires_silent)]
-    for detector in np.flatnonzero(is_silent):
+    for detector in np.flatnonzero(is_silent).tolist():
         cancelling = _paired_at(cancelling, detector)
     for may_add_edges in (True, False):  # in cultivation, those edges save 6% of the errors
         model = Model(Mechanisms.join([others, _fitting(halves, cancelling, may_add_edges)]))

@@ -63,9 +63,9 @@ def votes_add_errors(tries: list[FirstPassTry], last: Pass, trial: Trial) -> boo
     for _ in range(_MOST_TRIALS):
         is_sure, is_wrong_vote = _trial_votes(tries, trial)
         is_wrong_pass = run_trial(last, trial).is_wrong.any(axis=1)
-        lost += np.count_nonzero(is_sure & is_wrong_vote & ~is_wrong_pass)
-        won += np.count_nonzero(is_sure & ~is_wrong_vote & is_wrong_pass)
-        pass_errors += np.count_nonzero(is_wrong_pass)
+        lost += int(np.count_nonzero(is_sure & is_wrong_vote & ~is_wrong_pass))
+        won += int(np.count_nonzero(is_sure & ~is_wrong_vote & is_wrong_pass))
+        pass_errors += int(np.count_nonzero(is_wrong_pass))
         if lost - won <= _TOLERATED_LOSS * pass_errors:
             return False
         if lost - won >= _SIGNIFICANT * np.sqrt(lost + won):
