@@ -51,7 +51,7 @@ def uneven(word: str = "") -> list[bool]:
         for count, most in MOST_OVER_TRUE.items():
             met.append(check(f"{name}, from {count} shots", rows[f"{count} shots"]["ratio"], at_most=most))
         met.append(no_worse(f"{name}, harm", rows["harm"]))
-        # On a surface code, the default's own trial moves its errors by 1% from one seed or model to the next.
+        # On a surface code, the default's own trial moves its errors by 1% from seed to seed.
         preset = "accurate" if name == SURFACE else "default"
         steady = libra(truth, preset)(events)
         for label in ("true, 100 shots", "true, 20000 shots"):

@@ -9,6 +9,7 @@ import numpy as np
 import stim
 
 from hypersynth.core._batch import Array, from_pairs, product, row_of_entries
+from hypersynth.core._decomposition import component_labels
 from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.model._dem import dem_from_matrices
 from hypersynth.qec.model._edges import EdgeSplit
@@ -38,7 +39,7 @@ def graphlike_when_silent(dem: stim.DetectorErrorModel, is_silent: Array) -> sti
     cancelling = errors[np.flatnonzero(fires_silent)]
     for detector in np.flatnonzero(is_silent).tolist():
         cancelling = _paired_at(cancelling, detector)
-    for may_add_edges in (True, False):  # in cultivation, those edges save 6% of the errors
+    for may_add_edges in (True, False):  # in cultivation, those edges save 4% of the errors
         model = Model(Mechanisms.join([others, _fitting(halves, cancelling, may_add_edges)]))
         if find_halves(model).edges:
             cut = _errors_of(model)
@@ -76,7 +77,8 @@ def _paired_at(errors: Mechanisms, detector: int) -> Mechanisms:
 def _fitting(halves: Halves, errors: Mechanisms, may_add_edges: bool) -> Mechanisms:
     """Those that fire nothing, those that these halves have too, and the likely ones that are sums of edges.
 
-    With `may_add_edges`, an error of one detector, or of two in one half, counts as an edge itself.
+    With `may_add_edges`, an error of two detectors that runs beside a path counts as an edge itself. New edges
+    to the boundary would blur the gaps, and in cultivation double the errors among the surer shots.
     """
     assert halves.edges
     known = _errors_of(halves.model)
@@ -87,8 +89,26 @@ def _fitting(halves: Halves, errors: Mechanisms, may_add_edges: bool) -> Mechani
         np.flatnonzero(np.cumsum(new.probability) - new.probability < _NEW_SHARE * new.probability.sum())
     ]
 
-    first, last = new.extent()
-    is_edge = (np.diff(new.detectors.indptr) <= 2) & (halves.subgraph[first] == halves.subgraph[last])
+    is_edge = (np.diff(new.detectors.indptr) == 2) & _is_parallel_to_a_path(halves.edges, new)
     edges = np.r_[halves.edges.edges, len(known) + np.flatnonzero(is_edge & may_add_edges)]
     is_unsplit = EdgeSplit(Model(Mechanisms.join([known, new])), edges=edges).is_unsplit[len(known) :]
     return Mechanisms.join([errors[np.flatnonzero(is_harmless)], new[np.flatnonzero(~is_unsplit)]])
+
+
+def _is_parallel_to_a_path(split: EdgeSplit, errors: Mechanisms) -> Array:
+    """Whether a path of inner edges joins each error's first and last detector, and flips what it flips.
+
+    Any other edge would join two halves, or close a loop that flips an observable.
+    """
+    inner = split.edges[split.sizes[split.edges] == 2]
+    one, other = 2 * split.ends[inner].T  # a detector has a node for either parity of the way to it
+    first, last = errors.extent()
+    is_parallel = np.ones(len(errors), bool)
+    for of_edges, of_errors in zip(
+        split.model.flips[inner].T.toarray(), errors.observables.T.toarray(), strict=True
+    ):
+        reached = component_labels(
+            2 * split.boundary, np.r_[one, one + 1], np.r_[other + of_edges, other + ~of_edges]
+        )
+        is_parallel &= reached[2 * first] == reached[2 * last + of_errors]
+    return is_parallel
