@@ -77,8 +77,8 @@ def _paired_at(errors: Mechanisms, detector: int) -> Mechanisms:
 def _fitting(halves: Halves, errors: Mechanisms, may_add_edges: bool) -> Mechanisms:
     """Those that fire nothing, those that these halves have too, and the likely ones that are sums of edges.
 
-    With `may_add_edges`, an error of two detectors that runs beside a path counts as an edge itself. New edges
-    to the boundary would blur the gaps, and in cultivation double the errors among the surer shots.
+    With `may_add_edges`, an error of two detectors that runs beside a path counts as an edge itself. New
+    edges to the boundary would blur the gaps, and in cultivation double the errors among the surer shots.
     """
     assert halves.edges
     known = _errors_of(halves.model)

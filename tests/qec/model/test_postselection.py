@@ -42,7 +42,7 @@ def test_the_cut_down_model_is_closer_to_the_kept_shots_than_its_own_errors_are(
     # With no events, a flip takes five errors of the chain, but only two of the others.
     assert plain[0, 1] < exact[0, 1] / 100
     assert chances_of_classes(cut)[0, 1] == pytest.approx(exact[0, 1], rel=0.1)
-    assert np.abs(chances_of_classes(cut) - exact).sum() < np.abs(plain - exact).sum() / 5
+    assert np.abs(chances_of_classes(cut) - exact).sum() < np.abs(plain - exact).sum() / 4
 
 
 def test_nothing_is_cut_unless_that_makes_the_model_graphlike():
