@@ -55,6 +55,7 @@ _HARD_REGIONS = 1 << 16  # that are listed at once, unless one vector of shots c
 _CALIBRATION_WORK = 200_000_000  # Tanner edges times lanes, of the passes and the ensembles: a few seconds
 _MOST_CALIBRATION_LANES = 100_000
 _OSD_CALIBRATION_FACTOR = 3  # the least `Effort.calibration_trial`: their floors vary, and hold few errors
+_CALIBRATION_ERRORS = 100  # for each unit of `Effort.calibration_trial`, that are enough
 _VOTES_PER_LANE = 4  # shots that the first pass settles in the time of one on floats
 
 
@@ -319,8 +320,7 @@ class Pipeline:
     def calibration(self) -> Calibration:
         """A window with an open end is not fitted, since its errors are not known. It can be lent a fit."""
         prior = self._calibration_prior()
-        factor = max(self.effort.calibration_trial, 1 if self.is_graphlike else _OSD_CALIBRATION_FACTOR)
-        lanes = int(factor * _CALIBRATION_WORK) // (1 + len(self.graph.tanner.items))
+        lanes = _CALIBRATION_WORK // (1 + len(self.graph.tanner.items))
         if lanes and self.fits_calibration and self.model.num_observables:
             return fitted_calibration(prior, self.effort.confidence, self._trial_outcomes(lanes))
         return prior_calibration(prior, self.effort.confidence)
@@ -333,11 +333,18 @@ class Pipeline:
         return SEARCHED_OSD_PRIOR if self.plan.passes[0].least_firmness > 0 else OSD_PRIOR
 
     def _trial_outcomes(self, lanes: int) -> Outcomes:
-        """Decodes shots drawn from the model, until they and their members have taken about so many lanes."""
+        """Decodes shots drawn from the model, until they and their members have taken about so many lanes.
+
+        While it has met few errors, it may take several times as many.
+        """
+        factor = max(self.effort.calibration_trial, 1 if self.is_graphlike else _OSD_CALIBRATION_FACTOR)
+        most_lanes = int(factor * lanes)
+        spent = 0
+        errors = 0
         work = self.borrow()
         shots_per_lane = _VOTES_PER_LANE if self._has_votes else 1
         outcomes = []
-        for packed, flips in self._drawn_batches(shots_per_lane * min(lanes, _MOST_CALIBRATION_LANES)):
+        for packed, flips in self._drawn_batches(shots_per_lane * min(most_lanes, _MOST_CALIBRATION_LANES)):
             count = len(packed)
             work.load(packed)
             num_regions = np.zeros(count, np.int64)
@@ -349,8 +356,9 @@ class Pipeline:
             chance = np.minimum(risk[:, CHANCE], risk[:, OBSERVABLES:].sum(axis=1))  # wrong flips can cancel
             outcomes.append((work.chunk.estimates[:count].copy(), is_wrong, chance, num_regions))
             num_hard = int(np.count_nonzero(num_regions))
-            lanes -= count // shots_per_lane + self.plan.ensemble.members * num_hard // 3
-            if lanes < 0:
+            errors += int(np.count_nonzero(is_wrong))
+            spent += count // shots_per_lane + self.plan.ensemble.members * num_hard // 3
+            if spent > (lanes if errors >= factor * _CALIBRATION_ERRORS else most_lanes):
                 break
         self._idle.append(work)
         estimates, is_wrong, chance, num_regions = map(np.concatenate, zip(*outcomes, strict=True))
