@@ -7,7 +7,7 @@ import sinter
 import stim
 
 from hypersynth.core._batch import Array
-from hypersynth.qec.model._dem import read_circuit
+from hypersynth.qec.model._dem import dem_of_circuit, read_circuit
 
 
 class JudgedShots(NamedTuple):
@@ -26,12 +26,10 @@ def error_model(task: sinter.Task) -> stim.DetectorErrorModel:
     if task.detector_error_model is not None:
         return task.detector_error_model
     circuit = task_circuit(task)
-    for options in ({"decompose_errors": True}, {}):
-        try:
-            return circuit.detector_error_model(approximate_disjoint_errors=True, **options)
-        except ValueError:
-            pass
-    return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
+    try:
+        return dem_of_circuit(circuit, decompose=True)
+    except ValueError:
+        return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
 
 
 def passes_postselection(task: sinter.Task, events: Array) -> Array:

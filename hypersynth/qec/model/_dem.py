@@ -35,14 +35,14 @@ def load_dem(source: Any, *, decompose: bool = False) -> stim.DetectorErrorModel
         source = read_model(source)
     if isinstance(source, stim.Circuit):
         require_within_limits(source)
-        source = _dem_of_circuit(source, decompose)
+        source = dem_of_circuit(source, decompose=decompose)
     if not isinstance(source, stim.DetectorErrorModel):
         raise TypeError(f"expected a stim.DetectorErrorModel, a stim.Circuit or a path, not {source!r:.80}")
     require_within_limits(source)
     return source
 
 
-def _dem_of_circuit(circuit: stim.Circuit, decompose: bool) -> stim.DetectorErrorModel:
+def dem_of_circuit(circuit: stim.Circuit, *, decompose: bool) -> stim.DetectorErrorModel:
     if decompose:
         with suppress(ValueError):
             return circuit.detector_error_model(approximate_disjoint_errors=True, decompose_errors=True)

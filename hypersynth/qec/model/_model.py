@@ -77,6 +77,11 @@ class Model:
         sizes = np.diff(edge_vertices(self.graph).indptr)[: len(self.source)]
         return float(self.probability[: len(sizes)] @ sizes / max(self.num_detectors, 1))
 
+    def as_errors(self) -> Mechanisms:
+        """One for each hyperedge, with the hyperedge's number as its source."""
+        numbers = np.arange(self.graph.num_edges)
+        return Mechanisms(self.probability, edge_vertices(self.graph), self.flips, numbers)
+
     def shots(self, packed: Array) -> Array:
         """The syndromes to solve, bool[k, detectors], for bit-packed detection events."""
         return unpack(packed ^ pack(self.expected_detectors[None]), self.num_detectors)

@@ -10,7 +10,6 @@ import stim
 
 from hypersynth.core._batch import Array, from_pairs, product, row_of_entries
 from hypersynth.core._decomposition import component_labels
-from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.model._dem import dem_from_matrices
 from hypersynth.qec.model._edges import EdgeSplit
 from hypersynth.qec.model._halves import Halves, find_halves
@@ -30,7 +29,7 @@ def graphlike_when_silent(dem: stim.DetectorErrorModel, is_silent: Array) -> sti
     whole = Model(Mechanisms.of(dem))
     if len(whole.happened) or find_halves(whole).edges:
         return None
-    errors = _errors_of(whole)
+    errors = whole.as_errors()
     fires_silent = errors.detectors @ is_silent
     others = errors[np.flatnonzero(~fires_silent)]
     halves = find_halves(Model(others))
@@ -42,15 +41,9 @@ def graphlike_when_silent(dem: stim.DetectorErrorModel, is_silent: Array) -> sti
     for may_add_edges in (True, False):  # in cultivation, those edges save 4% of the errors
         model = Model(Mechanisms.join([others, _fitting(halves, cancelling, may_add_edges)]))
         if find_halves(model).edges:
-            cut = _errors_of(model)
+            cut = model.as_errors()
             return dem_from_matrices(cut.detectors.T, cut.probability, cut.observables.T)
     return None
-
-
-def _errors_of(model: Model) -> Mechanisms:
-    return Mechanisms(
-        model.probability, edge_vertices(model.graph), model.flips, np.arange(len(model.probability))
-    )
 
 
 def _paired_at(errors: Mechanisms, detector: int) -> Mechanisms:
@@ -71,7 +64,7 @@ def _paired_at(errors: Mechanisms, detector: int) -> Mechanisms:
         observables=product(members, errors.observables),
         source=ends[:, 0],
     )
-    return _errors_of(Model(Mechanisms.join([errors[np.flatnonzero(~fires)], pairs])))
+    return Model(Mechanisms.join([errors[np.flatnonzero(~fires)], pairs])).as_errors()
 
 
 def _fitting(halves: Halves, errors: Mechanisms, may_add_edges: bool) -> Mechanisms:
@@ -81,7 +74,7 @@ def _fitting(halves: Halves, errors: Mechanisms, may_add_edges: bool) -> Mechani
     edges to the boundary would blur the gaps, and in cultivation double the errors among the surer shots.
     """
     assert halves.edges
-    known = _errors_of(halves.model)
+    known = halves.model.as_errors()
     is_harmless = (np.diff(errors.detectors.indptr) == 0) | np.isin(errors.names(), known.names())
     new = errors[np.flatnonzero(~is_harmless)]
     new = new[np.argsort(-new.probability, kind="stable")]

@@ -14,7 +14,6 @@ import stim
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from hypersynth.core._batch import Array, from_ragged, row_of_entries
-from hypersynth.core._hypergraph import edge_vertices
 from hypersynth.qec.model._dem import MOST_DETECTORS_HELD, MOST_ERRORS_HELD
 from hypersynth.qec.model._mechanisms import Mechanisms
 from hypersynth.qec.model._model import Model
@@ -138,7 +137,7 @@ class Layer:
         self.size, self.reach = size, errors.detectors.shape[1]
         # Those that stay inside come first, so that a window's last layer is a prefix.
         self.model = model = Model(errors[np.lexsort((errors.names(), last, first, last >= size))])
-        self.errors = Mechanisms(model.probability, edge_vertices(model.graph), model.flips, model.source)
+        self.errors = replace(model.as_errors(), source=model.source)
         self.num_errors = len(self.errors)
         self.inner = int(np.count_nonzero(self.errors.extent()[1] < size))
         self.structure = _digest(np.array([size]), self.errors.names())
